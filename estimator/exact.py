@@ -1,0 +1,135 @@
+"""The minimiser of  J(θ) = ‖y − Hθ‖₂ + Σᵢ sqrt(Γᵢᵢ / n) |θᵢ|,  with a certificate.
+
+Sweeps are quickest where they converge. They get about as long as the interior-point method would
+need, and then it takes over.
+"""
+
+import time
+
+import numpy as np
+
+from estimator import conic
+from estimator.arrays import Array
+from estimator.descent import DEFAULT_TIME_BUDGET, Descent
+from estimator.estimates import (
+    OUT_OF_TIME,
+    Covariance,
+    ExactEstimate,
+    describe,
+    support_conditioning,
+)
+from estimator.native import pivoted_cholesky
+from estimator.statistics import Normalised, Statistics, resolution
+
+TOLERANCE = 1e-7  # The relative gap that counts as converged, beyond rounding
+_SWEEPS_PER_CHECK = 16
+_SLOW_FLOPS = 1e10  # A cautious BLAS speed, to tell whether one step fits in the time left
+
+
+class _Search:
+    """The best point and the best lower bound so far."""
+
+    def __init__(self, problem: Normalised, start: Array, deadline: float) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.penalty = 1 / float(np.sqrt(problem.n))
+        self.x, self.objective, self.rounding = np.zeros_like(problem.cross), 1.0, 0.0
+        self.bound = 0.0
+        self.offer(start, problem.residual_energy(start))
+
+    def measure(self, x: Array, residual_energy: float) -> tuple[float, float]:
+        """J, and how far rounding in the statistics may have moved it."""
+        blur = resolution(x, self.problem.n)
+        rounding = np.sqrt(residual_energy + blur) - np.sqrt(max(residual_energy - blur, 0))
+        return float(np.sqrt(residual_energy) + self.penalty * np.abs(x).sum()), float(rounding)
+
+    def offer(self, x: Array, residual_energy: float, allowance: float = 0.0) -> bool:
+        objective, rounding = self.measure(x, residual_energy)
+        if not objective <= self.objective + allowance:
+            return False
+        self.x, self.objective, self.rounding = x.copy(), objective, rounding
+        return True
+
+    def within(self, tolerance: float) -> bool:
+        return self.objective - self.bound <= tolerance * self.objective + 2 * self.rounding
+
+    @property
+    def gap(self) -> float:
+        return min((max(self.objective - self.bound, 0) + 2 * self.rounding) / self.objective, 1.0)
+
+    def descend(self, limit: float, deadline: float) -> None:
+        """Sweep until converged, stalled at a zero residual, or out of sweeps or time."""
+        descent, done = Descent(self.problem, self.x), 0
+        while done < limit and not self.within(TOLERANCE) and time.monotonic() < deadline:
+            descent.sweep(_SWEEPS_PER_CHECK)
+            done += _SWEEPS_PER_CHECK
+            residual_energy, blur = descent.residual_energy, resolution(descent.x, self.problem.n)
+            self.offer(descent.x, residual_energy, allowance=self.rounding)
+            steepest = (float(np.abs(descent.correlation).max()) + blur) / self.penalty
+            scale = max(float(np.sqrt(residual_energy + blur)), steepest)
+            self.bound = max(self.bound, (descent.agreement - blur) / scale)
+            if residual_energy <= blur:
+                return
+
+    def follow_central_path(self) -> None:
+        # Any factor of [H y]ᴴ[H y] can stand in for the data, and this one has the fewest rows.
+        upper, order = pivoted_cholesky(self.problem.augmented(), 1e-14)
+        factor = upper[:, np.argsort(order)]
+        matrix, target = factor[:, :-1], factor[:, -1]
+        for x, bound in conic.iterates(matrix, target, self.penalty):
+            self.bound = max(self.bound, bound)
+            self.offer(x, self.problem.residual_energy(x), allowance=self.rounding)
+            value = np.linalg.norm(target - matrix @ x) + self.penalty * np.abs(x).sum()
+            if value - bound <= 1e-10 * value or time.monotonic() > self.deadline:
+                break
+        self._restore_zeros()
+
+    def _restore_zeros(self) -> None:
+        """Interior points are never exactly zero. Take the sparsest rounding that costs nothing."""
+        allowance = 0.1 * TOLERANCE * self.objective + 0.5 * self.rounding
+        for threshold in np.logspace(-4, -10, 7):
+            x = np.where(np.abs(self.x) > threshold, self.x, 0)
+            if self.offer(x, self.problem.residual_energy(x), allowance):
+                return
+
+    def run(self, time_budget: float) -> None:
+        size, parts = len(self.x), self.x.itemsize // 8
+        rank = min(self.problem.n, size) + 1
+        step_flops = (parts * rank) ** 2 * parts * (size + rank / 3)
+        if step_flops / _SLOW_FLOPS > time_budget / 2:
+            self.descend(np.inf, self.deadline)
+            return
+        limit = 200 + 12 * step_flops / (parts * size) ** 2
+        self.descend(limit, self.deadline - time_budget * 2 / 3)
+        if not self.within(TOLERANCE) and time.monotonic() < self.deadline:
+            self.follow_central_path()
+
+
+def exact(
+    statistics: Statistics, start: Array | None = None, time_budget: float = DEFAULT_TIME_BUDGET
+) -> ExactEstimate:
+    """Minimise J, from `start` if that helps, for at most about `time_budget` seconds."""
+    deadline = time.monotonic() + time_budget
+    moments, problem = statistics.moments, statistics.normalised()
+    x, gap, converged = np.zeros_like(problem.cross), 0.0, True
+    # With one sample every coefficient costs what it saves, so zero is a minimiser.
+    if len(x) and moments.effective_n > 1:
+        with np.errstate(over="ignore", invalid="ignore"):  # A wild start is simply not taken.
+            first = x if start is None else start[problem.columns] / problem.units
+            search = _Search(problem, first, deadline)
+        search.run(time_budget)
+        x, gap, converged = search.x, search.gap, search.within(TOLERANCE)
+
+    theta = problem.theta(x)
+    residual_energy = problem.residual_energy(x) * moments.energy
+    prior_variance = np.zeros(moments.p)
+    with np.errstate(over="ignore"):
+        prior_variance[problem.columns] = np.abs(theta[problem.columns]) * problem.units
+    sigma2 = np.sqrt(residual_energy) * np.sqrt(moments.energy / max(moments.effective_n, 1))
+    warnings = support_conditioning(statistics, theta) + (() if converged else (OUT_OF_TIME,))
+    return ExactEstimate(
+        name="exact",
+        gap=gap,
+        converged=converged,
+        covariance=Covariance(prior_variance, float(sigma2)),
+        **describe(moments, theta, residual_energy, *warnings),
+    )

@@ -1,0 +1,61 @@
+"""BLAS and LAPACK entry points that run without the GIL.
+
+SciPy's Python wrappers hold the GIL, which would stall a server's event loop for the length of a
+factorisation. Its Cython API exposes the same routines as plain C functions.
+"""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from llvmlite import binding
+from numba import types
+from numba.extending import get_cython_function_address
+
+from estimator.arrays import Array, Indices
+
+
+def _blas_for_numba(name: str, argument_count: int) -> Any:
+    # A named symbol, unlike a raw address, lets Numba cache the code that calls it.
+    symbol = f"olspice_{name}"
+    binding.add_symbol(symbol, get_cython_function_address("scipy.linalg.cython_blas", name))
+    return types.ExternalFunction(symbol, types.void(*[types.voidptr] * argument_count))
+
+
+dsyrk = _blas_for_numba("dsyrk", 10)
+zherk = _blas_for_numba("zherk", 10)
+
+_PSTRF = {
+    kind: ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 9)(
+        get_cython_function_address("scipy.linalg.cython_lapack", name)
+    )
+    for kind, name in (("f", "dpstrf"), ("c", "zpstrf"))
+}
+
+
+def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Indices]:
+    """Return `upper` (rank by size) and `order`, with matrix[order][:, order] = upperᴴ upper.
+
+    The factorisation stops at the first pivot below `tolerance`.
+    """
+    size = len(matrix)
+    # LAPACK reads this C array as its conjugate, so its lower factor is our upper one.
+    work = np.array(matrix, order="C")
+    if size == 0:
+        return work, np.zeros(0, np.intp)
+    order, scratch = np.zeros(size, np.int32), np.empty(2 * size)
+    rank, status, length = ctypes.c_int(), ctypes.c_int(), ctypes.byref(ctypes.c_int(size))
+    _PSTRF[work.dtype.kind](
+        b"L",
+        length,
+        work.ctypes.data,
+        length,
+        order.ctypes.data,
+        ctypes.byref(rank),
+        ctypes.byref(ctypes.c_double(tolerance)),
+        scratch.ctypes.data,
+        ctypes.byref(status),
+    )
+    if rank.value == 0:
+        return work[:0], np.arange(size)
+    return np.triu(work[: rank.value]), order.astype(np.intp) - 1
