@@ -1,0 +1,1 @@
+"""The olspice service, its client and its command line."""

@@ -1,0 +1,68 @@
+"""Sessions and estimates, as the API shows them."""
+
+import io
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from app.api.bodies import to_json
+from app.ingest.spec import Spec
+from app.sessions.live import LiveSession
+from app.sessions.readings import Reading
+from estimator import CertifiedEstimate, ExactEstimate, RefitEstimate
+
+
+def session(
+    session_id: str, spec: Spec, n: int, created_ms: int, updated_ms: int
+) -> dict[str, Any]:
+    return {
+        "id": session_id,
+        "n": n,
+        "p": spec.p,
+        **spec.settings,
+        "created_at": datetime.fromtimestamp(created_ms / 1000, UTC),
+        "updated_at": datetime.fromtimestamp(updated_ms / 1000, UTC),
+    }
+
+
+def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]:
+    estimate, spec = reading.estimate, live.spec
+    theta, support = estimate.theta, estimate.support
+    fields: dict[str, Any] = {
+        "id": live.id,
+        "estimate": estimate.name,
+        "n": estimate.n,
+        "p": spec.p,
+    }
+    fields |= {"values": theta[support]} if sparse else {"theta": theta}
+    fields |= {
+        "support": support,
+        "intercept": estimate.intercept,
+        "noise_std": estimate.noise_std,
+        "objective": estimate.objective,
+        "prequential_rmse": reading.prequential_rmse,
+        "warnings": estimate.warnings,
+    }
+    if spec.features:
+        fields["features"] = spec.features
+    if spec.dictionary:
+        fields["components"] = spec.dictionary.components(theta)
+    if isinstance(estimate, CertifiedEstimate):
+        fields |= {"gap": estimate.gap, "converged": estimate.converged}
+    if isinstance(estimate, ExactEstimate):
+        fields["covariance"] = estimate.covariance
+    if isinstance(estimate, RefitEstimate):
+        fields["std_error"] = estimate.std_error
+    return fields
+
+
+def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:
+    """The body in the form "dense", "sparse" or "npy", made once for each reading."""
+    if form not in reading.bodies:
+        if form == "npy":
+            np.save(stream := io.BytesIO(), reading.estimate.theta)
+            reading.bodies[form] = stream.getvalue()
+        else:
+            reading.bodies[form] = to_json(_fields(live, reading, form == "sparse"))
+    return reading.bodies[form]

@@ -1,0 +1,172 @@
+"""Bodies and queries. Those that carry arrays only document: `ingest` and `render` do the work."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.ingest.spec import ID_PATTERN, SessionSettings, StrictModel
+
+
+class Query(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class PageQuery(Query):
+    cursor: str | None = Field(None, pattern=ID_PATTERN, description="An earlier next_cursor")
+    limit: int = Field(100, ge=1, le=1000)
+
+
+class EstimateQuery(Query):
+    estimate: Literal["online", "exact", "refit", "lasso", "ridge", "ls"] | None = Field(
+        None, description="By default online, or exact for a session with no sweeps"
+    )
+    lam: float | None = Field(None, ge=0, le=1e200, description="The penalty of lasso or ridge")
+    support: str | None = Field(
+        None, pattern=r"^[0-9]{1,9}(,[0-9]{1,9})*$", description="ls: the columns to use, as 0,5"
+    )
+
+
+class ThetaQuery(EstimateQuery):
+    format: Literal["dense", "sparse"] = Field("dense", description="sparse: values for theta")
+
+
+class PredictQuery(EstimateQuery):
+    level: float | None = Field(None, gt=0, lt=1, description="refit: add prediction intervals")
+
+
+class NewSession(SessionSettings):
+    id: str | None = Field(None, pattern=ID_PATTERN, description="Generated if absent")
+
+
+class NewToken(StrictModel):
+    scope: Literal["read", "write"]
+
+
+class Complex(StrictModel):
+    re: float | list[float] | list[list[float]]
+    im: float | list[float] | list[list[float]]
+
+
+Number = float | Complex
+Vector = list[Number] | Complex
+Row = Vector | dict[str, Number]
+
+
+class Inputs(StrictModel):
+    """`h`, or for a dictionary session `x`: of one sample, or a list of them."""
+
+    h: Row | list[Row] | dict[str, Vector] | None = None
+    x: Number | list[Number] | list[list[float]] | None = None
+    weight: Annotated[float, Field(gt=0)] | list[float] | None = None
+    source: str | list[str] | None = Field(None, description="fir: whose history this continues")
+
+
+class Sample(Inputs):
+    """One sample, or a batch with a list in each field."""
+
+    y: Number | Vector
+
+
+class SampleList(StrictModel):
+    samples: list[Sample]
+
+
+class Receipt(BaseModel):
+    id: str
+    n: int = Field(description="The session's sample count after this request")
+    accepted: int = Field(description="Samples that this request added; 0 for a duplicate")
+    duplicate: bool
+    skipped: int | None = Field(None, description="CSV: rows skipped on request")
+    left_out: list[str] | None = Field(None, description="CSV: columns that were not used")
+
+
+class Session(BaseModel):
+    id: str
+    n: int
+    p: int
+    features: list[str] | None = None
+    dictionary: dict[str, Any] | None = None
+    dtype: Literal["real", "complex"]
+    intercept: bool
+    sweeps: int
+    forgetting: float
+    created_at: datetime
+    updated_at: datetime
+    prequential_rmse: float | None = Field(None, description="Absent from listings")
+
+
+class SessionPage(BaseModel):
+    sessions: list[Session]
+    next_cursor: str | None
+
+
+class Caveat(BaseModel):
+    code: str
+    detail: str
+
+
+class Covariance(BaseModel):
+    prior_variance: list[float | None]
+    sigma2: float
+
+
+class Estimate(BaseModel):
+    id: str
+    estimate: str
+    n: int
+    p: int
+    theta: Vector | None = None
+    values: Vector | None = Field(None, description="format=sparse: in the order of support")
+    support: list[int]
+    intercept: Number
+    noise_std: float
+    objective: float = Field(description="J at this theta")
+    prequential_rmse: float | None
+    warnings: list[Caveat]
+    features: list[str] | None = None
+    components: list[dict[str, Any]] | None = Field(None, description="Largest first")
+    gap: float | None = Field(None, description="exact, lasso: a bound on the relative error")
+    converged: bool | None = None
+    covariance: Covariance | None = None
+    std_error: list[float] | None = Field(None, description="refit: in the order of support")
+
+
+class Prediction(BaseModel):
+    y: Vector
+    lower: Vector | None = None
+    upper: Vector | None = None
+    estimate: str
+    n: int
+    warnings: list[Caveat]
+
+
+class Token(BaseModel):
+    token_id: str
+    token: str = Field(description="Shown only here")
+    scope: Literal["read", "write"]
+
+
+class Column(BaseModel):
+    name: str
+    kind: Literal["number", "text", "empty"]
+
+
+class TableColumns(BaseModel):
+    has_header: bool
+    columns: list[Column]
+
+
+class Status(BaseModel):
+    status: str
+
+
+class Problem(BaseModel):
+    """RFC 9457"""
+
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="Stable; for programs")
+    detail: str
+    request_id: str | None

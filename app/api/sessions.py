@@ -1,0 +1,112 @@
+"""Creating, reading, listing and deleting sessions."""
+
+import secrets
+from typing import TypeVar
+
+from fastapi import Response
+
+from app.api import examples, render, schemas
+from app.api.access import Access
+from app.api.bodies import json_response
+from app.api.routing import Call, endpoint
+from app.errors import ConflictError, NoSessionError, TooLargeError
+from app.ingest.formats import format_of
+from app.ingest.json_text import decode_json
+from app.ingest.spec import SessionSettings, Spec, StrictModel, validated
+from app.sessions.live import LiveSession
+from app.sessions.readings import Query
+
+_Body = TypeVar("_Body", bound=StrictModel)
+
+
+async def read_model(call: Call, model: type[_Body]) -> _Body:
+    limits = call.service.settings
+    format_of(call.headers.get(b"content-type", ""), "json")
+    body = await call.body()
+    if len(body) > limits.max_p * (6 * limits.max_name_length + 32) + 4096:
+        raise TooLargeError("the body is larger than any settings can be")
+    return validated(model, decode_json(body, limits))
+
+
+def created(session_id: str, spec: Spec, n: int, at_ms: int, rmse: float | None = None) -> Response:
+    content = render.session(session_id, spec, n, at_ms, at_ms) | {"prequential_rmse": rmse}
+    return json_response(content, 201, {"Location": f"/sessions/{session_id}"})
+
+
+async def _describe(live: LiveSession) -> Response:
+    await live.sync()
+    reading = await live.readings.get(Query("online"))
+    times = live.created_ms, live.replica.updated_ms
+    content = render.session(live.id, live.spec, reading.position.n, *times)
+    return json_response(content | {"prequential_rmse": reading.prequential_rmse})
+
+
+async def _create(call: Call, session_id: str, settings: SessionSettings) -> Response:
+    service = call.service
+    spec = Spec.requested(settings, service.settings)
+    record, is_new = await service.catalog.create(session_id, spec.encode())
+    if is_new:
+        return created(session_id, spec, 0, record.created_ms)
+    theirs = Spec.stored(record.settings).settings
+    if differing := [name for name in spec.settings if spec.settings[name] != theirs.get(name)]:
+        raise ConflictError(
+            f"session {session_id!r} exists with other settings: {', '.join(differing)}",
+            "settings_differ",
+        )
+    return await service.sessions.use(session_id, _describe)
+
+
+_CREATED = {200: examples.SESSION, 201: examples.SESSION}
+
+
+@endpoint("PUT", "/sessions/{id}", Access.ADMIN, body=examples.SETTINGS, responses=_CREATED)
+async def put_session(call: Call) -> Response:
+    """Create a session.
+
+    200 if it exists with the same settings, and 409 if they differ.
+    """
+    return await _create(call, call.session_id, await read_model(call, SessionSettings))
+
+
+@endpoint("POST", "/sessions", Access.ADMIN, body=examples.NEW_SESSION, responses=_CREATED)
+async def post_session(call: Call) -> Response:
+    """Create a session, with a generated id unless the body has one."""
+    settings = await read_model(call, schemas.NewSession)
+    return await _create(call, settings.id or secrets.token_hex(12), settings)
+
+
+@endpoint("GET", "/sessions/{id}", Access.READ, responses={200: examples.SESSION})
+async def get_session(call: Call) -> Response:
+    """Read a session's settings, sample count and running error."""
+    return await call.use(_describe)
+
+
+@endpoint("DELETE", "/sessions/{id}", Access.ADMIN, responses={204: None})
+async def delete_session(call: Call) -> Response:
+    """Delete a session, with its tokens."""
+    existed = await call.service.catalog.delete(call.session_id)
+    call.service.sessions.forget(call.session_id)
+    if not existed:
+        raise NoSessionError(call.session_id)
+    return Response(status_code=204)
+
+
+@endpoint(
+    "GET",
+    "/sessions",
+    Access.ADMIN,
+    query=schemas.PageQuery,
+    responses={200: examples.SESSION_PAGE},
+)
+async def list_sessions(call: Call) -> Response:
+    """List sessions in order of id.
+
+    A page may be short. The list is complete when `next_cursor` is null.
+    """
+    query = call.query(schemas.PageQuery)
+    records, cursor = await call.service.catalog.page(query.cursor, query.limit)
+    listed = [
+        render.session(r.id, Spec.stored(r.settings), r.n, r.created_ms, r.updated_ms)
+        for r in records
+    ]
+    return json_response({"sessions": listed, "next_cursor": cursor})

@@ -1,0 +1,51 @@
+"""What posting samples and merging share: the idempotency key, and the receipt."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xxhash
+from fastapi import Response
+
+from app import metrics
+from app.api.bodies import json_response
+from app.api.routing import Call
+from app.errors import InvalidError
+from app.ingest.spec import check_name
+from app.sessions.live import LiveSession
+from app.store.log import Write
+
+_REFUSALS = {
+    b"key_reused": ("this Idempotency-Key was used with another body", "idempotency_key_reused"),
+    b"too_many_sources": (
+        "the session has no room for a new source (OLSPICE_MAX_SOURCES)",
+        "too_many_sources",
+    ),
+    b"count_overflow": ("the session cannot count more than 2^53 samples", "invalid"),
+}
+
+
+def key_and_fingerprint(call: Call, body: bytes) -> tuple[bytes, bytes]:
+    """Digests of the Idempotency-Key and of the request, or nothing without the header."""
+    key = call.headers.get(b"idempotency-key")
+    if key is None:
+        return b"", b""
+    if not key:
+        raise InvalidError("the Idempotency-Key is empty")
+    check_name(key, "the Idempotency-Key", call.service.settings)
+    fingerprint = xxhash.xxh3_128(call.request.scope["query_string"] + b"\n")
+    fingerprint.update(body)
+    return xxhash.xxh3_128_digest(key.encode("latin-1")), fingerprint.digest()
+
+
+async def commit(
+    live: LiveSession, write: Write, report: Mapping[str, Any] | None = None
+) -> Response:
+    status, position, _ = await live.write(write)
+    if status in _REFUSALS:
+        raise InvalidError(*_REFUSALS[status])
+    duplicate = status == b"duplicate"
+    if duplicate:
+        metrics.DUPLICATES.inc()
+    accepted = 0 if duplicate else write.samples
+    receipt = {"id": live.id, "n": position.n, "accepted": accepted, "duplicate": duplicate}
+    return json_response({**receipt, **report} if report else receipt)

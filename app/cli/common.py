@@ -1,0 +1,38 @@
+"""What the commands share: options, the client, and safe output."""
+
+import unicodedata
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from app.client import Client
+
+SessionId = Annotated[str, typer.Argument(metavar="ID", help="The session's id.")]
+Url = Annotated[str, typer.Option(envvar="OLSPICE_URL", help="Where the service is.")]
+Token = Annotated[
+    str | None,
+    typer.Option(
+        envvar=["OLSPICE_TOKEN", "OLSPICE_ADMIN_KEY"],
+        help="A token or the admin key. The variable keeps it out of process listings.",
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+# Users' text must not be taken for markup or emoji codes.
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+class CommandError(Exception):
+    """Ends the command with this one line."""
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelt out, so that none can drive the terminal."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def connect(url: str, token: str | None, patient: bool = False) -> Client:
+    return Client(url, token, retries=10 if patient else 2)

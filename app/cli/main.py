@@ -1,0 +1,48 @@
+"""The commands, and the one place where an error becomes a line of text."""
+
+import sys
+
+import typer
+
+from app.cli import demo, manage, send, serve, theta
+from app.cli.common import CommandError, err, printable
+from app.client import OlspiceError
+from app.errors import ServiceError, StartupError
+from app.tables import TableError
+
+cli = typer.Typer(
+    help="Online sparse regression with nothing to tune.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+cli.command()(serve.serve)
+cli.command()(send.send)
+cli.command()(theta.theta)
+cli.command("list")(manage.list_sessions)
+cli.command()(manage.delete)
+cli.command()(manage.export)
+cli.command("import")(manage.import_state)
+cli.command()(manage.token)
+cli.command()(manage.revoke)
+cli.command()(demo.demo)
+
+
+def _flag(option: str, value: str) -> str:
+    return "--skip-missing" if option == "on_missing" else f"--{option.replace('_', '-')} {value}"
+
+
+def main() -> None:
+    try:
+        cli(prog_name="olspice")
+    except TableError as error:
+        message = error.explain(_flag)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except (CommandError, OlspiceError, ServiceError, StartupError) as error:
+        message = str(error)
+    else:
+        return
+    err.print(f"error: {printable(message)}")
+    sys.exit(1)

@@ -1,0 +1,92 @@
+"""Listing, deleting, exporting and importing sessions, and their tokens."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from rich.table import Table
+
+from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out
+from app.client.transports import DEFAULT_URL
+
+
+def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token = None) -> None:
+    """List sessions."""
+    with connect(url, token) as client:
+        sessions = client.sessions()
+    if as_json:
+        print(
+            json.dumps([dataclasses.asdict(s) for s in sessions], default=lambda t: t.isoformat())
+        )
+        return
+    table = Table("id", "kind", "p", "n", "updated (UTC)", box=None, pad_edge=False)
+    table.columns[0].overflow = "fold"
+    for session in sessions:
+        kind = session.dictionary["kind"] if session.dictionary else "rows"
+        counts = f"{session.p:,}", f"{session.n:,}"
+        table.add_row(session.id, f"{session.dtype} {kind}", *counts, f"{session.updated_at:%F %T}")
+    out.print(table if sessions else "There are no sessions yet.")
+
+
+def delete(session_id: SessionId, url: Url = DEFAULT_URL, token: Token = None) -> None:
+    """Delete a session, for good."""
+    with connect(url, token) as client:
+        client.delete(session_id)
+    out.print(f"Deleted {session_id}.")
+
+
+def export(
+    session_id: SessionId,
+    file: Annotated[Path | None, typer.Argument(help="[default: ID.npz]")] = None,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+) -> None:
+    """Save a session's whole state to a file."""
+    with connect(url, token) as client:
+        state = client.export(session_id)
+    file = file or Path(f"{session_id}.npz")
+    file.write_bytes(state)
+    err.print(f"Saved {session_id} to {file}.")
+
+
+def import_state(
+    session_id: SessionId,
+    file: Path,
+    merge: Annotated[bool, typer.Option("--merge", help="Add it to an existing session.")] = False,
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+) -> None:
+    """Restore an exported state under an unused id, or merge it into a session."""
+    state = file.read_bytes()
+    with connect(url, token, patient=True) as client:
+        if not merge:
+            out.print(f"Restored {session_id}: n = {client.restore(session_id, state).n:,}.")
+            return
+        receipt = client.merge(session_id, state, key=hashlib.sha256(state).hexdigest())
+    news = "had been merged already" if receipt.duplicate else f"added {receipt.accepted:,} samples"
+    out.print(f"The state {news}: n = {receipt.n:,}.")
+
+
+def token(
+    session_id: SessionId,
+    scope: Annotated[Literal["read", "write"], typer.Option()] = "read",
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+) -> None:
+    """Issue a token for a session. The token goes to standard output, and its id beside it."""
+    with connect(url, token) as client:
+        issued = client.create_token(session_id, scope)
+    err.print(f"A {scope} token with the id {issued.token_id}:")
+    print(issued.token)
+
+
+def revoke(
+    session_id: SessionId, token_id: str, url: Url = DEFAULT_URL, token: Token = None
+) -> None:
+    """Revoke a token by its id."""
+    with connect(url, token) as client:
+        client.revoke_token(session_id, token_id)
+    out.print(f"Revoked {token_id}.")

@@ -1,0 +1,229 @@
+"""`olspice send`: check a whole file, then post it under keys that its content decides."""
+
+import contextlib
+import hashlib
+import secrets
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from rich.progress import MofNCompleteColumn, Progress
+
+from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
+from app.cli.sources import Source, opened, source_of
+from app.cli.theta import show
+from app.client import Client, NotFoundError, OlspiceError, Session
+from app.client.transports import DEFAULT_URL
+from app.tables import TableOptions, Wanted
+from app.tables.options import DateOrder, Decimal, Delimiter, TimeUnit
+
+
+def _option(help_text: str, *names: str) -> Any:
+    return typer.Option(*names, help=help_text)
+
+
+def _dictionary(
+    frequencies: str | None, taps: int | None, shape: str | None
+) -> dict[str, Any] | None:
+    if [frequencies, taps, shape].count(None) < 2:
+        raise CommandError("give only one of --frequencies, --taps and --shape")
+    try:
+        if frequencies and ":" in frequencies:
+            start, stop, count = frequencies.split(":")
+            grid = np.linspace(float(start), float(stop), min(int(count), 2**16))
+            return {"kind": "sinusoids", "frequencies": grid.tolist()}
+        if frequencies:
+            return {"kind": "sinusoids", "frequencies": list(map(float, frequencies.split(",")))}
+        if shape:
+            return {"kind": "fourier2d", "shape": list(map(int, shape.lower().split("x")))}
+    except ValueError:
+        form = "--frequencies as START:STOP:COUNT or F1,F2" if frequencies else "--shape as 32x32"
+        raise CommandError(f"write {form}") from None
+    return None if taps is None else {"kind": "fir", "taps": taps}
+
+
+def _wanted(session: Session | None, dictionary: dict[str, Any] | None) -> Wanted:
+    if dictionary:
+        return Wanted(2 if dictionary["kind"] == "fourier2d" else 1, is_dictionary=True)
+    return Wanted(session.p, session.features) if session else Wanted()
+
+
+def _stored_settings(
+    session: Session | None, dictionary: dict[str, Any] | None
+) -> dict[str, Any] | None:
+    """Enough of the settings for a parser to know what a sample looks like."""
+    if dictionary:
+        is_complex = session.dtype == "complex" if session else dictionary["kind"] == "fourier2d"
+        return {"dictionary": dictionary, "dtype": "complex" if is_complex else "real", "sweeps": 0}
+    if session is None:
+        return None
+    return {"p": session.p, "features": session.features, "dtype": session.dtype, "sweeps": 0}
+
+
+def _check_same(session: Session, dictionary: dict[str, Any] | None, **asked: object) -> None:
+    differing = [
+        name for name, value in asked.items() if value not in (None, getattr(session, name))
+    ]
+    if dictionary and not all(
+        (session.dictionary or {}).get(k) == v for k, v in dictionary.items()
+    ):
+        differing.append("dictionary")
+    if differing:
+        raise CommandError(
+            f"session {session.id!r} exists with other settings: {', '.join(differing)}"
+        )
+
+
+@dataclass
+class _Summary:
+    rows: int = 0
+    width: int = 0
+    is_complex: bool = False
+    digest: str = ""
+
+
+def _check(source: Source) -> _Summary:
+    """Read everything once, so that a bad line is found before any sample is sent."""
+    summary, digest = _Summary(), hashlib.sha256()
+    with err.status("Checking the file"):
+        for block in source.blocks():
+            summary.rows += len(block.values)
+            summary.width = block.inputs[0].size
+            summary.is_complex |= np.iscomplexobj(block.values)
+            digest.update(repr((len(block.values), block.source)).encode())
+            for array in (block.inputs, block.values, block.weights):
+                digest.update(b"" if array is None else array.tobytes())
+    summary.digest = digest.hexdigest()
+    return summary
+
+
+def _post(
+    client: Client, session_id: str, source: Source, rows: int, key: str, name: str | None
+) -> int:
+    """Returns how many samples were new."""
+    accepted = 0
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
+        task, left = progress.add_task("Sending", total=rows), rows
+        for number, block in enumerate(source.blocks()):
+            if not left:  # A logger has added lines since the check.
+                break
+            part = slice(left)
+            weights = None if block.weights is None else block.weights[part]
+            arrays = block.inputs[part], block.values[part], weights
+            receipt = client.send(
+                session_id, *arrays, source=block.source or name, key=f"{key} {number}"
+            )
+            accepted, left = accepted + receipt.accepted, left - len(arrays[1])
+            progress.update(task, completed=rows - left)
+    return accepted
+
+
+def send(
+    session_id: SessionId,
+    file: Annotated[
+        str, typer.Argument(help="A text table, .xlsx, .npy or .ndjson; - for standard input.")
+    ],
+    target: Annotated[str | None, _option("The y column, by name or from 1.  [default: y]")] = None,
+    columns: Annotated[
+        list[str] | None,
+        _option("The input columns, as A,B; or a dictionary's x.", "--columns", "--x"),
+    ] = None,
+    weight: Annotated[str | None, _option("A column of weights: inverse noise variances.")] = None,
+    missing: Annotated[
+        list[str] | None, _option("A marker such as -200. Implies --skip-missing.")
+    ] = None,
+    skip_missing: Annotated[
+        bool, _option("Skip rows with a missing or non-numeric cell.", "--skip-missing")
+    ] = False,
+    intercept: Annotated[
+        bool | None,
+        _option("For a new session.  [default: intercept]", "--intercept/--no-intercept"),
+    ] = None,
+    sweeps: Annotated[int | None, _option("For a new session; 0 loads fastest.")] = None,
+    forgetting: Annotated[float | None, _option("For a new session.")] = None,
+    frequencies: Annotated[
+        str | None, _option("Make a spectrum: START:STOP:COUNT or F1,F2.")
+    ] = None,
+    taps: Annotated[int | None, _option("Make an impulse response of this length.")] = None,
+    shape: Annotated[str | None, _option("Make an image, such as 32x32.")] = None,
+    source: Annotated[str | None, _option("Whose input history the file continues.")] = None,
+    time_unit: Annotated[TimeUnit, _option("Dates become this unit since 1970.")] = "s",
+    date_order: Annotated[DateOrder | None, _option("How to read 03/04/2026.")] = None,
+    decimal: Annotated[Decimal | None, _option("How to read 1,234.")] = None,
+    delimiter: Annotated[Delimiter | None, _option("What separates cells.")] = None,
+    header: Annotated[
+        bool | None, _option("Whether there is a row of names.", "--header/--no-header")
+    ] = None,
+    encoding: Annotated[str | None, _option("A code page other than Windows-1252.")] = None,
+    sheet: Annotated[str | None, _option("The workbook's sheet.")] = None,
+    again: Annotated[bool, _option("Count the file a second time, on purpose.", "--again")] = False,
+    resume: Annotated[
+        str, _option("Finish an interrupted --again, with the code that it gave.")
+    ] = "",
+    url: Url = DEFAULT_URL,
+    token: Token = None,
+) -> None:
+    """Send a file's rows to a session, creating it if need be, and print the result.
+
+    If it is interrupted, run it again within a day: no row counts twice.
+    """
+    options = TableOptions(
+        target=target,
+        columns=columns or [],
+        weight=weight,
+        missing=missing or [],
+        on_missing="skip" if skip_missing or missing else "refuse",
+        text_columns="skip",
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        delimiter=delimiter,
+        header=header,
+        encoding=encoding,
+    )
+    dictionary = _dictionary(frequencies, taps, shape)
+    with opened(file) as stream, connect(url, token, patient=True) as client:
+        session = None
+        with connect(url, token) as impatient, contextlib.suppress(NotFoundError):
+            session = impatient.session(session_id)
+        if session:
+            _check_same(
+                session, dictionary, intercept=intercept, sweeps=sweeps, forgetting=forgetting
+            )
+            dictionary = session.dictionary
+        wanted, settings = _wanted(session, dictionary), _stored_settings(session, dictionary)
+        samples = source_of(stream, options, sheet, wanted, settings)
+        summary = _check(samples)
+        if not summary.rows or wanted.count not in (None, summary.width):
+            raise CommandError(
+                f"the file has {summary.width} inputs, but the session takes {wanted.count}"
+            )
+        if session is None:
+            features = None if dictionary else samples.features
+            client.create(
+                session_id,
+                p=None if dictionary or features else summary.width,
+                features=features,
+                dictionary=dictionary,
+                dtype="complex" if summary.is_complex else None,
+                intercept=intercept is not False,
+                sweeps=1 if sweeps is None else sweeps,
+                forgetting=1.0 if forgetting is None else forgetting,
+            )
+        for note in samples.notes():
+            err.print(printable(note))
+
+        run = resume or (secrets.token_hex(4) if again else "")
+        try:
+            key = f"{summary.digest} {run} {source}"
+            accepted = _post(client, session_id, samples, summary.rows, key, source)
+        except (OlspiceError, KeyboardInterrupt) as error:
+            advice = f"run it with --resume {run}" if run else "run it again"
+            raise CommandError(f"{str(error) or 'interrupted'}. To finish, {advice}") from None
+        news = f"Sent {accepted:,} rows to {session_id}."
+        if accepted < summary.rows:
+            news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."
+        out.print(news)
+        show(client.theta(session_id, "refit"))

@@ -1,0 +1,109 @@
+"""What a client returns."""
+
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Receipt:
+    id: str
+    n: int
+    accepted: int
+    duplicate: bool
+
+
+@dataclass(frozen=True)
+class Token:
+    token_id: str
+    token: str = field(repr=False)
+    scope: str
+
+
+@dataclass(frozen=True)
+class Session:
+    id: str
+    n: int
+    p: int
+    dtype: str
+    intercept: bool
+    sweeps: int
+    forgetting: float
+    created_at: datetime
+    updated_at: datetime
+    features: list[str] | None = None
+    dictionary: dict[str, Any] | None = None
+    prequential_rmse: float | None = None
+
+
+@dataclass(frozen=True)
+class Caveat:
+    code: str
+    detail: str
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    id: str
+    estimate: str
+    n: int
+    p: int
+    theta: Array
+    support: NDArray[np.intp]
+    intercept: complex
+    noise_std: float
+    objective: float
+    prequential_rmse: float | None
+    warnings: list[Caveat]
+    raw: dict[str, Any] = field(repr=False)
+    """The response as it came."""
+    features: list[str] | None = None
+    components: list[dict[str, Any]] | None = None
+    gap: float | None = None
+    converged: bool | None = None
+    covariance: dict[str, Any] | None = None
+    std_error: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    y: Array
+    estimate: str
+    n: int
+    warnings: list[Caveat]
+    lower: Array | None = None
+    upper: Array | None = None
+
+
+def _array(value: Any) -> Array:
+    if isinstance(value, dict):
+        return np.array([value["re"], value["im"]], float).T.copy().view(complex)[..., 0]
+    return np.array(value, float)
+
+
+def _scalar(value: Any) -> Any:
+    return complex(value["re"], value["im"]) if isinstance(value, dict) else value
+
+
+_CONVERTERS: dict[str, Any] = {
+    **dict.fromkeys(("theta", "std_error", "y", "lower", "upper"), _array),
+    **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
+    "support": lambda value: np.array(value, np.intp),
+    "intercept": _scalar,
+    "warnings": lambda items: [Caveat(item["code"], item["detail"]) for item in items],
+    "components": lambda items: [{key: _scalar(v) for key, v in item.items()} for item in items],
+    "covariance": lambda value: value | {"prior_variance": _array(value["prior_variance"])},
+}
+
+
+def parse(kind: type[_Result], content: dict[str, Any]) -> _Result:
+    """Fields that a newer service adds are passed over."""
+    content = content | {"raw": content}
+    names = [known.name for known in fields(kind) if known.name in content]  # type: ignore[arg-type]
+    return kind(**{name: _CONVERTERS.get(name, lambda v: v)(content[name]) for name in names})

@@ -1,0 +1,1 @@
+"""Bytes to one validated Batch, with a file for each format."""

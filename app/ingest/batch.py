@@ -1,0 +1,94 @@
+"""Samples as a parser found them, and the one check that makes them safe to log."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from app.errors import InvalidError, TooLargeError
+from app.ingest.spec import SessionSettings, Spec, check_name, validated
+from app.settings import Settings
+from estimator.arrays import Array, Reals, as_numbers, as_values, as_weights, check_range
+
+Runs = list[tuple[str, int]]
+"""Sources in order, each with its number of consecutive rows."""
+
+
+@dataclass
+class Batch:
+    inputs: Array
+    """Rows, or a dictionary's x, along the first axis."""
+    values: Array
+    weights: Reals | None = None
+    sources: Runs = field(default_factory=list)
+    features: list[str] | None = None
+    """The names that the body gave, for a session that does not exist yet."""
+    report: dict[str, Any] = field(default_factory=dict)
+    """What the sender should know, such as rows that were skipped."""
+
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+
+def check_rows(count: int, limits: Settings) -> None:
+    if count > limits.max_rows:
+        raise TooLargeError(
+            f"a request may hold {limits.max_rows} rows (OLSPICE_MAX_ROWS): send several",
+            "too_many_rows",
+        )
+
+
+def check_work(count: int, work_per_row: float, limits: Settings) -> None:
+    if count > (most := max(int(limits.max_work / work_per_row), 1)):
+        raise TooLargeError(
+            f"this session takes {most} rows in a request, not {count} (OLSPICE_MAX_WORK): "
+            "send several",
+            "too_much_work",
+        )
+
+
+def _for_session(numbers: Array, dtype: np.dtype[Any], name: str) -> Array:
+    if numbers.dtype.kind == "c" and dtype.kind != "c":
+        row = np.argmax(numbers.reshape(len(numbers), -1).imag.any(axis=1))
+        raise InvalidError(f"row {row}: {name} is complex, but this session takes it real")
+    return as_numbers(numbers, dtype, name)
+
+
+def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
+    if not len(inputs):
+        raise InvalidError("the request holds no samples")
+    check_rows(len(inputs), limits)
+    if inputs.shape[1:] != spec.input_shape:
+        found, needed = int(np.prod(inputs.shape[1:])), int(np.prod(spec.input_shape))
+        raise InvalidError(
+            f"row 0: {spec.input_name} has {found} values, but this session takes {needed}"
+        )
+    inputs = _for_session(inputs, spec.input_dtype, spec.input_name)
+    check_range(inputs, spec.input_name)
+    return inputs
+
+
+def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
+    """The batch in the session's own types. Whatever passes here can be applied for ever after."""
+    batch.inputs = checked_inputs(batch.inputs, spec, limits)
+    count = len(batch)
+    check_work(count, spec.work_per_sample, limits)
+    batch.values = as_values(_for_session(batch.values, spec.dtype, "y"), count, spec.dtype)
+    if batch.weights is not None:
+        batch.weights = as_weights(batch.weights, count)
+    for source, _ in batch.sources:
+        check_name(source, "the source", limits)
+    batch.sources = (batch.sources or [("", count)]) if spec.keeps_history else []
+    return batch
+
+
+def implied_spec(batch: Batch, limits: Settings, intercept: bool = False) -> Spec:
+    """The session that a first batch asks for."""
+    if not batch.inputs.size:
+        raise InvalidError(
+            "row 0: h has no values" if len(batch) else "the request holds no samples"
+        )
+    columns = {"features": batch.features} if batch.features else {"p": batch.inputs.shape[1]}
+    is_complex = "c" in (batch.inputs.dtype.kind, batch.values.dtype.kind)
+    settings = columns | {"dtype": "complex" if is_complex else "real", "intercept": intercept}
+    return Spec.requested(validated(SessionSettings, settings), limits)

@@ -1,0 +1,141 @@
+"""Every JSON form of samples, brought to one list for each field and then to a Batch."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from app.errors import InvalidError, quoted
+from app.ingest.batch import Batch, Runs, check_rows
+from app.ingest.json_numbers import Numbers, is_complex_form, kind_of
+from app.ingest.spec import Spec
+from app.settings import Settings
+from estimator.arrays import Array
+
+_OPTIONAL = {"weight": 1.0, "source": ""}
+
+
+def _check_fields(sample: Any, required: tuple[str, ...], row: int) -> None:
+    if type(sample) is not dict:
+        raise InvalidError(f"row {row}: a sample must be an object, not {kind_of(sample)}")
+    for name in sample:
+        if name in required or name in _OPTIONAL:
+            continue
+        hint = {"x": ": x needs a session created with a dictionary", "h": ": this session takes x"}
+        raise InvalidError(f"row {row}: unknown field {quoted(name)}{hint.get(name, '')}")
+    for name in required:
+        if name not in sample:
+            raise InvalidError(f"row {row}: the field {name!r} is missing")
+
+
+def _depth(value: Any) -> int:
+    """How many dimensions the first number lies under. Names count as one."""
+    if type(value) is list:
+        return 1 + (_depth(value[0]) if value else 0)
+    if is_complex_form(value):
+        return _depth(value["re"])
+    return 1 + _depth(next(iter(value.values()), 0)) if type(value) is dict else 0
+
+
+def _is_named(h: Any, features: list[str] | None) -> bool:
+    """Features may be called re and im. Where they are not, those keys with lists are complex."""
+    if not is_complex_form(h):
+        return type(h) is dict
+    return set(features) == {"re", "im"} if features else type(h["re"]) is not list
+
+
+def _rows_of_columns(h: dict[str, Any]) -> list[dict[str, Any]]:
+    columns: dict[str, list[Any]] = {}
+    for name, column in h.items():
+        if is_complex_form(column):
+            column = [{"re": z.real, "im": z.imag} for z in Numbers("h", 0).read(column).tolist()]
+        if type(column) is not list or len(column) != len(next(iter(columns.values()), column)):
+            raise InvalidError(f"h[{quoted(name)}] must be a list with one number for each row")
+        columns[name] = column
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _in_order(h: dict[str, Any], features: list[str] | None, row: int) -> list[Any]:
+    if features is None:
+        raise InvalidError(f"row {row}: h has names, but this session has no features: send a list")
+    if len(h) > len(features) or not all(name in h for name in features):
+        if unknown := h.keys() - set(features):
+            raise InvalidError(f"row {row}: h has the unknown feature {quoted(min(unknown))}")
+        raise InvalidError(
+            f"row {row}: h lacks the feature {quoted(min(set(features) - h.keys()))}"
+        )
+    return [h[name] for name in features]
+
+
+def _inputs(value: Any, spec: Spec | None, limits: Settings) -> tuple[Array, list[str] | None]:
+    if spec and spec.dictionary:
+        return Numbers("x", len(spec.input_shape), next(iter(spec.input_shape), None)).read(
+            value
+        ), None
+    features = spec.features if spec else None
+    if _is_named(value, features):
+        value = _rows_of_columns(value)
+    if type(value) is list:
+        check_rows(len(value), limits)
+        if spec is None and value and _is_named(value[0], None):
+            features = list(value[0])
+        if dict in map(type, value):
+            value = [
+                _in_order(h, features, row) if _is_named(h, features) else h
+                for row, h in enumerate(value)
+            ]
+    return Numbers("h", 1, spec.p if spec else None, features).read(value), features
+
+
+def _runs(sources: Any, count: int) -> Runs:
+    if type(sources) is not list:
+        sources = [sources] * count
+    if len(sources) != count:
+        raise InvalidError(f"source has {len(sources)} names for {count} rows")
+    for row, source in enumerate(sources):
+        if type(source) is not str:
+            raise InvalidError(f"row {row}: source is {kind_of(source)}, not text")
+    return [(source, len(list(run))) for source, run in itertools.groupby(sources)]
+
+
+def _batch(fields: dict[str, Any], spec: Spec | None, limits: Settings) -> Batch:
+    inputs, features = _inputs(fields[spec.input_name if spec else "h"], spec, limits)
+    values = Numbers("y", 0).read(fields["y"]) if "y" in fields else np.zeros(0)
+    batch = Batch(inputs, values, features=features)
+    if "weight" in fields:
+        weight = fields["weight"]
+        weights = weight if type(weight) is list else [weight] * len(inputs)
+        batch.weights = Numbers("weight", 0).read(weights, real=True)
+    if "source" in fields:
+        batch.sources = _runs(fields["source"], len(inputs))
+    return batch
+
+
+def _one_row(sample: dict[str, Any]) -> dict[str, Any]:
+    return {name: [value] for name, value in sample.items()}
+
+
+def read_samples(body: Any, spec: Spec | None, limits: Settings) -> Batch:
+    required = (spec.input_name if spec else "h", "y")
+    if type(body) is dict and body.keys() == {"samples"}:
+        body = body["samples"]
+    if type(body) is not list:
+        _check_fields(body, required, 0)
+        return _batch(body if _depth(body["y"]) else _one_row(body), spec, limits)
+
+    check_rows(len(body), limits)
+    for row, sample in enumerate(body):
+        _check_fields(sample, required, row)
+    fields = {name: [sample[name] for sample in body] for name in required}
+    for name, default in _OPTIONAL.items():
+        if any(name in sample for sample in body):
+            fields[name] = [sample.get(name, default) for sample in body]
+    return _batch(fields, spec, limits)
+
+
+def read_inputs(body: Any, spec: Spec, limits: Settings) -> Batch:
+    """The body of a prediction: one input or many, with no y."""
+    _check_fields(body, (spec.input_name,), 0)
+    inputs = body[spec.input_name]
+    depth = _depth(inputs) + (is_complex_form(inputs) and _is_named(inputs, spec.features))
+    return _batch(body if depth > len(spec.input_shape) else _one_row(body), spec, limits)

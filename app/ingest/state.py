@@ -1,0 +1,25 @@
+"""An uploaded state, which is untrusted, to a checked model."""
+
+from app.errors import InvalidError
+from app.ingest.spec import SessionSettings, Spec, check_name, validated
+from app.settings import Settings
+from estimator import OnlineSpice, loads
+from estimator.serialization import read_manifest
+
+
+def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
+    """The settings and sources of a state, held to the limits before any array is read."""
+    manifest = read_manifest(body)
+    spec = Spec.requested(validated(SessionSettings, manifest.settings), limits)
+    if len(manifest.sources) > limits.max_sources:
+        raise InvalidError(
+            f"the state has more than {limits.max_sources} sources (OLSPICE_MAX_SOURCES)",
+            "too_many_sources",
+        )
+    for source in manifest.sources:
+        check_name(source, "the source", limits)
+    return spec, manifest.sources
+
+
+def read_state(body: bytes, limits: Settings) -> OnlineSpice:
+    return loads(body, max_p=limits.max_p)

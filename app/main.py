@@ -1,0 +1,97 @@
+"""The ASGI application: `uvicorn app.main:app`."""
+
+import contextlib
+import gc
+import os
+import signal
+from collections.abc import AsyncIterator
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
+
+from app import dashboard, logs
+from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
+from app.api.middleware import Observed
+from app.api.routing import Endpoint, GuardedRoute
+from app.errors import StartupError
+from app.service import Service
+from app.settings import Settings, load_settings
+from app.store.embedded import EmbeddedServer
+from app.supervision import stop_with_parent
+
+# Routes are tried in order, so the busiest come first.
+ENDPOINTS: list[Endpoint] = [
+    samples.post_samples,
+    estimates.get_theta,
+    estimates.predict,
+    events.follow,
+    sessions.put_session,
+    sessions.get_session,
+    sessions.delete_session,
+    sessions.post_session,
+    sessions.list_sessions,
+    state.export_state,
+    state.restore_state,
+    state.merge_state,
+    tokens.issue_token,
+    tokens.revoke_token,
+    samples.describe_table,
+    health.healthz,
+    health.readyz,
+    health.get_metrics,
+]
+
+
+@contextlib.asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    settings: Settings = app.state.settings
+    logs.configure(settings.log_format)
+    stop_with_parent()
+    async with contextlib.AsyncExitStack() as stack:
+        try:
+            if settings.redis_url:
+                url = settings.redis_url.get_secret_value()
+            else:
+                embedded = EmbeddedServer(
+                    settings.data_dir, lambda: os.kill(os.getpid(), signal.SIGTERM)
+                )
+                url = stack.enter_context(embedded).url
+            app.state.service = Service(settings, url)
+            await stack.enter_async_context(app.state.service.running())
+        except StartupError as error:
+            logs.logger.critical("Cannot start: %s", error)
+            raise
+        gc.freeze()  # Or every full collection would walk the compiler's million objects.
+        yield
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or load_settings()
+    app: FastAPI = FastAPIOffline(
+        title="olspice",
+        summary="Devices post y = h @ theta + noise; anyone reads the current sparse theta.",
+        version=version("olspice"),
+        lifespan=_lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.settings = settings
+    app.router.routes[:0] = [GuardedRoute(endpoint) for endpoint in ENDPOINTS]
+    dashboard.add_to(app)
+    problems.add_handlers(app)
+    openapi.document(app)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["ETag", "Retry-After", "X-Request-Id"],
+        )
+    app.add_middleware(Observed, access_log=settings.access_log)
+    return app
+
+
+app = create_app()

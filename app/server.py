@@ -1,0 +1,82 @@
+"""`olspice serve`: the embedded server, if one is needed, and uvicorn's workers."""
+
+import contextlib
+import ipaddress
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+
+import uvicorn
+
+from app import logs
+from app.errors import StartupError
+from app.settings import Settings
+from app.store.embedded import EmbeddedServer
+
+_GRACE_SECONDS = 20
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _check_port(settings: Settings) -> None:
+    """uvicorn binds only after the kernels have compiled, which is a long wait for this news."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port), family=family).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+        raise StartupError(f"cannot listen on {settings.host}:{settings.port}: {cause}") from None
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGINT or SIGTERM. Workers read their settings from the environment."""
+    logs.configure(settings.log_format)
+    if not settings.admin_key and not _is_loopback(settings.host):
+        message = (
+            "Anyone who reaches this address has full access: set OLSPICE_ADMIN_KEY"
+        )
+        logs.log(logging.WARNING, message, host=settings.host)
+    # uvicorn raises the signal again once it has drained. By default that would skip the clean-up.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: sys.exit(0))
+
+    embedded = None
+    try:
+        with contextlib.ExitStack() as stack:
+            if settings.redis_url is None:
+                embedded = EmbeddedServer(
+                    settings.data_dir, lambda: os.kill(os.getpid(), signal.SIGTERM)
+                )
+                os.environ["OLSPICE_REDIS_URL"] = stack.enter_context(embedded).url
+            _check_port(settings)
+            if settings.workers > 1:
+                folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="olspice-metrics-"))
+                os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            uvicorn.run(
+                "app.main:app",
+                host=settings.host,
+                port=settings.port,
+                workers=settings.workers,
+                lifespan="on",
+                log_config=None,
+                access_log=False,
+                server_header=False,
+                proxy_headers=False,
+                ws="none",
+                timeout_keep_alive=75,  # Longer than clients' and proxies', so that they close first
+                timeout_graceful_shutdown=_GRACE_SECONDS,
+                timeout_worker_healthcheck=30,
+            )
+    finally:
+        if embedded and embedded.failed:
+            raise StartupError(
+                "the embedded server kept dying; see valkey.log in the data directory"
+            )

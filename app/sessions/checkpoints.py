@@ -1,0 +1,67 @@
+"""When to trade a session's log for a new checkpoint."""
+
+import asyncio
+import logging
+import time
+
+from app import metrics
+from app.errors import ServiceError
+from app.logs import log
+from app.sessions.compute import spawn
+from app.sessions.replica import Replica
+from app.store.log import SessionLog
+from estimator import dumps
+
+_MIN_LOG_BYTES = 2**15
+_LOG_BYTES_PER_STATE_BYTE = 4
+_STATE_BYTES_PER_SECOND = 2e7  # Saving should cost a fraction of the replay that it spares.
+_OVERDUE = 4
+
+
+class Checkpointer:
+    def __init__(
+        self, session_id: str, replica: Replica, log: SessionLog, state_bytes: int
+    ) -> None:
+        self._id, self._replica, self._log = session_id, replica, log
+        self._state_bytes = state_bytes
+        self._byte_limit = max(_MIN_LOG_BYTES, _LOG_BYTES_PER_STATE_BYTE * state_bytes)
+        self._second_limit = max(1.0, state_bytes / _STATE_BYTES_PER_SECOND)
+        self.saving: asyncio.Task[None] | None = None
+
+    def _pressure(self) -> float:
+        backlog = self._replica.backlog
+        return max(backlog.bytes / self._byte_limit, backlog.seconds / self._second_limit)
+
+    def _start(self) -> asyncio.Task[None]:
+        if self.saving is None or self.saving.done():
+            self.saving = spawn(self._save())
+        return self.saving
+
+    async def _save(self) -> None:
+        try:
+            position, state = await self._replica.inspect(dumps, quick=self._state_bytes < 2**14)
+            written = await self._log.write_checkpoint(position, state)
+        except ServiceError as error:
+            metrics.CHECKPOINTS.labels("failed").inc()
+            log(logging.WARNING, "A checkpoint failed", session=self._id, cause=error.detail)
+            self._replica.backlog.touched = time.monotonic()
+            raise
+        metrics.CHECKPOINTS.labels("written" if written else "superseded").inc()
+        self._replica.backlog.trim(position.seq)
+
+    def after_write(self) -> None:
+        if self._pressure() >= 1:
+            self._start()
+
+    async def before_write(self) -> None:
+        """Hold writers back, or fail them, while the log is far too long."""
+        if self._pressure() >= _OVERDUE:
+            await self._start()
+
+    def if_idle(self, seconds: float) -> asyncio.Task[None] | None:
+        """A large state waits longer, or a slow trickle would rewrite it for every sample."""
+        backlog = self._replica.backlog
+        patience = seconds * max(1.0, self._state_bytes / 2**20)
+        if backlog.bytes and time.monotonic() - backlog.touched >= patience:
+            return self._start()
+        return None

@@ -1,0 +1,175 @@
+"""A session in use: one task carries its writes and reads to Redis, in shared round trips."""
+
+import asyncio
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from app import metrics
+from app.errors import BusyError, DamagedError, UnavailableError
+from app.ingest.spec import Spec
+from app.sessions.checkpoints import Checkpointer
+from app.sessions.compute import Compute, spawn
+from app.sessions.readings import Readings
+from app.sessions.replica import Replica
+from app.settings import Settings
+from app.store.catalog import Record
+from app.store.log import Entry, Outcome, SessionGoneError, SessionLog, Write
+from estimator.buffers import buffer_bytes
+
+_GROUP_WRITES = 512
+_GROUP_BYTES = 2**22
+_GROUP_WORK = 1e10  # About a second, so that the log never runs far ahead of the arithmetic
+_OBJECT_BYTES = 24_000  # The Python objects around an estimator
+
+_Queued = tuple[Write, asyncio.Future[Outcome]]
+
+
+def _finish(
+    future: asyncio.Future[Any], result: Any = None, error: Exception | None = None
+) -> None:
+    if future.done():  # Its request was cancelled.
+        return
+    if error:
+        future.set_exception(error)
+    else:
+        future.set_result(result)
+
+
+class LiveSession:
+    def __init__(
+        self, record: Record, log: SessionLog, compute: Compute, settings: Settings
+    ) -> None:
+        self.id, self.epoch, self.created_ms = record.id, record.epoch, record.created_ms
+        try:
+            self.spec = spec = Spec.stored(record.settings)
+        except (ValueError, KeyError, TypeError):
+            raise DamagedError(f"session {record.id!r} has unreadable settings") from None
+        self._log, self._settings = log, settings
+        self.replica = Replica(record.id, spec, log, compute)
+        self.readings = Readings(self.replica, compute, settings.solve_seconds)
+        state_bytes = (spec.p + 64) * spec.p * spec.dtype.itemsize // 2
+        self.checkpointer = Checkpointer(record.id, self.replica, log, state_bytes)
+        self.size = _OBJECT_BYTES + buffer_bytes(spec.p, spec.dtype, spec.sweeps > 0)
+        self.size += 4 * len(record.settings) + self.readings.most_bytes(spec)
+        if spec.keeps_history:
+            self.size += settings.max_sources * (spec.p * spec.dtype.itemsize + 300)
+        self.users = 0
+        self.is_gone = False
+        self._writes: deque[_Queued] = deque()
+        self._readers: list[asyncio.Future[None]] = []
+        self._pump: asyncio.Task[None] | None = None
+
+    @property
+    def is_loaded(self) -> bool:
+        return self.replica.fetched.seq >= 0
+
+    @property
+    def tasks(self) -> list[asyncio.Task[None]]:
+        running = (self._pump, self.replica.applying, self.checkpointer.saving)
+        return [task for task in running if task and not task.done()]
+
+    def write(self, write: Write) -> asyncio.Future[Outcome]:
+        """Done when the write is durable and applied, or refused."""
+        if len(self._writes) >= self._settings.max_queued_writes:
+            raise BusyError("too many writes wait for this session (OLSPICE_MAX_QUEUED_WRITES)")
+        future: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
+        self._writes.append((write, future))
+        self._wake()
+        return future
+
+    def sync(self) -> asyncio.Future[None]:
+        """Done when the estimator has every sample acknowledged, anywhere, before this call."""
+        future: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._readers.append(future)
+        self._wake()
+        return future
+
+    def _wake(self) -> None:
+        if self._pump is None or self._pump.done():
+            self._pump = spawn(self._run())
+
+    def _next_group(self) -> list[_Queued]:
+        group: list[_Queued] = []
+        size, work = 0, 0.0
+        while self._writes and len(group) < _GROUP_WRITES:
+            write = self._writes[0][0]
+            size, work = size + len(write.payload), work + write.samples * self.spec.work_per_sample
+            if group and (size > _GROUP_BYTES or work > _GROUP_WORK):
+                break
+            group.append(self._writes.popleft())
+        return group
+
+    async def _run(self) -> None:
+        while self._writes or self._readers:
+            group, readers, self._readers = self._next_group(), self._readers, []
+            outcomes: list[Outcome] = []
+            try:
+                await self._exchange([write for write, _ in group], outcomes)
+            except Exception as error:
+                self._fail(error, group, outcomes, readers)
+                continue
+            answer = partial(self._answer, group, outcomes, readers)
+            if self.replica.applying and not self.replica.applying.done():
+                self.replica.applying.add_done_callback(answer)
+            else:
+                answer()
+
+    async def _exchange(self, writes: Sequence[Write], outcomes: list[Outcome]) -> None:
+        replica = self.replica
+        if self.is_gone or replica.damage:
+            raise replica.damage or SessionGoneError
+        if not self.is_loaded:
+            await replica.follow(await replica.load("cold"))
+            if not writes:
+                return
+        if not writes:
+            await replica.follow(await self._log.read(replica.fetched.seq))
+            return
+        await self.checkpointer.before_write()
+        view, results = await self._log.append(replica.fetched.seq, writes)
+        outcomes += results
+        own, samples = [], 0
+        for write, (status, position, previous_tag) in zip(writes, results, strict=True):
+            if status == b"appended":
+                own.append(Entry(position, previous_tag, write.payload))
+                samples += write.samples
+        metrics.SAMPLES.inc(samples)
+        await replica.follow(view, own)
+
+    def _answer(
+        self,
+        group: list[_Queued],
+        outcomes: list[Outcome],
+        readers: list[asyncio.Future[None]],
+        _: object = None,
+    ) -> None:
+        for (_, future), outcome in zip(group, outcomes, strict=True):
+            _finish(future, outcome)
+        for reader in readers:
+            _finish(reader, error=self.replica.damage)
+        if group:
+            self.checkpointer.after_write()
+
+    def _fail(
+        self,
+        error: Exception,
+        group: list[_Queued],
+        outcomes: list[Outcome],
+        readers: list[asyncio.Future[None]],
+    ) -> None:
+        self.is_gone |= isinstance(error, SessionGoneError)
+        if outcomes:  # They are durable, whatever went wrong afterwards.
+            self._answer(group, outcomes, [])
+            group = []
+        elif group and not isinstance(error, UnavailableError):
+            # A full Redis refuses writes only, so the readers get a round trip of their own.
+            self._readers, readers = readers + self._readers, []
+        if isinstance(error, UnavailableError):  # Those behind would only wait for the same answer.
+            group, readers = [*group, *self._writes], readers + self._readers
+            self._writes, self._readers = deque(), []
+        for _, future in group:
+            _finish(future, error=error)
+        for reader in readers:
+            _finish(reader, error=error)

@@ -1,0 +1,118 @@
+"""A worker's cache of live sessions. It is disposable: Redis has everything."""
+
+import asyncio
+import contextlib
+from collections import OrderedDict
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from app import metrics
+from app.errors import BusyError, NoSessionError, ServiceError
+from app.sessions.compute import Compute
+from app.sessions.live import LiveSession
+from app.settings import Settings
+from app.store.catalog import Catalog
+from app.store.connection import Connection
+from app.store.log import SessionGoneError, SessionLog, Writer
+
+_Result = TypeVar("_Result")
+_ATTEMPTS = 8
+
+
+class Sessions:
+    def __init__(
+        self, connection: Connection, catalog: Catalog, compute: Compute, settings: Settings
+    ) -> None:
+        self._connection, self._catalog = connection, catalog
+        self._compute, self._settings = compute, settings
+        self._writer = Writer()
+        self._cache: OrderedDict[str, LiveSession] = OrderedDict()
+        self._bytes = 0
+
+    async def use(
+        self,
+        session_id: str,
+        action: Callable[[LiveSession], Awaitable[_Result]],
+        epoch: str | None = None,
+    ) -> _Result:
+        """Run `action` on the session, and again if its id turns out to have passed to another.
+
+        With `epoch`, only that incarnation will do: a token must not reach a successor.
+        """
+        for _ in range(_ATTEMPTS):
+            session = self._cache.get(session_id) or await self._open(session_id)
+            self._cache.move_to_end(session_id)
+            session.users += 1
+            try:
+                if not session.is_loaded or epoch not in (None, session.epoch):
+                    await session.sync()
+                if epoch not in (None, session.epoch):
+                    raise NoSessionError(session_id)
+                return await action(session)
+            except SessionGoneError:
+                self._drop(session)
+            finally:
+                session.users -= 1
+                if session.replica.damage:
+                    self._drop(session)
+        raise BusyError("the session keeps being deleted and created again")
+
+    async def _open(self, session_id: str) -> LiveSession:
+        record = await self._catalog.find(session_id)
+        if record is None:
+            raise NoSessionError(session_id)
+        if self._settings.redis_cluster:
+            await self._catalog.relist(record)
+        if session_id not in self._cache:
+            log = SessionLog(
+                self._connection, self._settings, self._writer, record.id, record.epoch
+            )
+            session = LiveSession(record, log, self._compute, self._settings)
+            self._make_room(session.size)
+            self._cache[session_id] = session
+            self._account(session.size)
+        return self._cache[session_id]
+
+    def _account(self, change: int) -> None:
+        self._bytes += change
+        metrics.CACHE_BYTES.set(self._bytes)
+        metrics.CACHE_SESSIONS.set(len(self._cache))
+
+    def _make_room(self, size: int) -> None:
+        """A session larger than the whole budget is served alone."""
+        while self._cache and self._bytes + size > self._settings.cache_bytes:
+            idle = (live for live in self._cache.values() if not live.users and not live.tasks)
+            if (oldest := next(idle, None)) is None:
+                raise BusyError("the cache is full of sessions in use (OLSPICE_CACHE_BYTES)")
+            self._drop(oldest)
+            metrics.EVICTIONS.inc()
+
+    def _drop(self, session: LiveSession) -> None:
+        if self._cache.get(session.id) is session:
+            del self._cache[session.id]
+            self._account(-session.size)
+
+    def forget(self, session_id: str) -> None:
+        if session := self._cache.get(session_id):
+            self._drop(session)
+
+    async def maintain(self) -> None:
+        """For ever: checkpoint idle sessions, and clear expired ones from the index."""
+        idle = self._settings.idle_checkpoint
+        while True:
+            await asyncio.sleep(idle / 2)
+            for session_id in list(self._cache):
+                await self._checkpoint_if_idle(session_id, idle)
+            if self._settings.session_ttl:
+                with contextlib.suppress(ServiceError):
+                    await self._catalog.tidy()
+
+    async def _checkpoint_if_idle(self, session_id: str, idle: float) -> None:
+        session = self._cache.get(session_id)
+        if session and (saving := session.checkpointer.if_idle(idle)):
+            await asyncio.wait([saving])
+
+    async def drain(self, seconds: float) -> None:
+        """Let writes and checkpoints under way finish."""
+        if tasks := [task for session in self._cache.values() for task in session.tasks]:
+            await asyncio.wait(tasks, timeout=seconds)

@@ -1,0 +1,153 @@
+"""One worker's copy of a session's estimator, and the rules for keeping it true to the log."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from app import metrics
+from app.errors import DamagedError
+from app.ingest.spec import Spec
+from app.logs import log
+from app.sessions.backlog import Backlog
+from app.sessions.compute import Compute, spawn
+from app.sessions.entries import apply_entries, is_merge
+from app.store.log import Entry, Position, SessionLog, View
+from estimator import InvalidStateError, OnlineSpice, loads
+from estimator.expansion import create
+
+_Result = TypeVar("_Result")
+_NOWHERE = Position(-1, b"", 0)
+_QUICK_WORK = 4e6  # About 0.4 ms, which the event loop may spend itself
+_QUICK_GRAM_BYTES = 2**21  # Beyond this, folding held rows alone takes longer than that.
+
+
+class Replica:
+    """`fetched` runs ahead of `applied` by one step at most, so Redis and arithmetic overlap.
+
+    Only the session's own task calls `load` and `follow`, so no request's cancellation can leave
+    the estimator half updated.
+    """
+
+    def __init__(self, session_id: str, spec: Spec, log: SessionLog, compute: Compute) -> None:
+        self._id, self._spec, self._log, self._compute = session_id, spec, log, compute
+        self._model: OnlineSpice | None = None
+        self._lock = asyncio.Lock()
+        self._is_small = spec.p**2 * spec.dtype.itemsize <= _QUICK_GRAM_BYTES
+        self.fetched = self.applied = _NOWHERE
+        self.applying: asyncio.Task[None] | None = None
+        self.damage: DamagedError | None = None
+        self.updated_ms = 0
+        self.backlog = Backlog()
+
+    async def inspect(
+        self, look: Callable[[OnlineSpice], _Result], quick: bool = False
+    ) -> tuple[Position, _Result]:
+        """Run `look` between updates. Unless `quick`, the caller must not be cancelled."""
+        async with self._lock:
+            if self.damage or self._model is None:
+                raise self.damage or DamagedError("the session has not been loaded")
+            return self.applied, await self._compute.run(look, self._model, quick=quick)
+
+    def _damaged(self, cause: str) -> DamagedError:
+        log(logging.ERROR, "A session is damaged", session=self._id, cause=cause)
+        self.damage = DamagedError(f"session {self._id!r} is damaged: {cause}")
+        return self.damage
+
+    async def _settle(self) -> None:
+        if self.applying:
+            await self.applying
+            self.applying = None
+        if self.damage:
+            raise self.damage
+
+    def _restore(self, state: bytes | None, n: int) -> OnlineSpice:
+        spec = self._spec
+        model = create(spec.settings) if state is None else loads(state, max_p=spec.p, trusted=True)
+        if model.n != n or model.settings != spec.settings:
+            raise InvalidStateError("it is missing" if state is None else "it is another session's")
+        return model
+
+    async def load(self, reason: str) -> View:
+        """Start again from the checkpoint. Returns the log that follows it."""
+        position, state, view = await self._log.read_checkpoint()
+        await self._settle()
+        metrics.LOADS.labels(reason).inc()
+        async with self._lock:
+            self._model, self.fetched = None, _NOWHERE
+            try:
+                self._model = await self._compute.run(
+                    self._restore, state, position.n, quick=self._spec.p <= 64
+                )
+            except InvalidStateError as error:
+                raise self._damaged(f"its checkpoint is unusable: {error}") from None
+            self.fetched = self.applied = position
+            self.backlog = Backlog()
+        return view
+
+    def _staleness(self, view: View) -> str | None:
+        """Why what has been fetched is no start of this log, if it is not."""
+        here = self.fetched
+        if here.seq < view.base:
+            return "behind"
+        if here.seq >= view.head.seq:
+            return None if here == view.head else "diverged"
+        following = [entry for entry in view.entries[:1] if entry.position.seq == here.seq + 1]
+        return "diverged" if following and following[0].previous_tag != here.tag else None
+
+    async def follow(self, view: View, own: Sequence[Entry] = ()) -> None:
+        """Fetch everything up to the view's head. `own` are entries that need no fetching."""
+        goal, just_loaded = view.head.seq, False
+        while True:
+            if reason := self._staleness(view):
+                if just_loaded:
+                    raise self._damaged("its log does not continue its checkpoint")
+                view, own, just_loaded = await self.load(reason), (), True
+                continue
+            self.updated_ms = view.updated_ms
+            self.backlog.trim(view.base)
+            entries = self._continuation([*view.entries, *own])
+            if entries:
+                if view.entries:
+                    metrics.REPLAYED.inc(len(view.entries))
+                await self._apply(entries)
+            elif self.fetched.seq < view.head.seq and not own:
+                raise self._damaged(f"entry {self.fetched.seq + 1} is missing from its log")
+            if self.fetched.seq >= min(goal, view.head.seq):
+                return
+            view, own, just_loaded = await self._log.read(self.fetched.seq), (), False
+
+    def _continuation(self, candidates: list[Entry]) -> list[Entry]:
+        entries, last = [], self.fetched
+        for entry in candidates:
+            if entry.position.seq == last.seq + 1 and entry.previous_tag == last.tag:
+                entries.append(entry)
+                last = entry.position
+        return entries
+
+    async def _apply(self, entries: list[Entry]) -> None:
+        await self._settle()
+        payloads, position = [entry.payload for entry in entries], entries[-1].position
+        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(entries)
+        quick = self._is_small and work <= _QUICK_WORK and not any(map(is_merge, payloads))
+        self.fetched = position
+        if quick:
+            await self._update(payloads, position, quick=True)
+        else:
+            self.applying = spawn(self._update(payloads, position, quick=False))
+
+    async def _update(self, payloads: list[bytes], position: Position, quick: bool) -> None:
+        async with self._lock:
+            started, model = time.perf_counter(), self._model
+            assert model is not None
+            try:
+                await self._compute.run(apply_entries, model, self._spec, payloads, quick=quick)
+                if model.n != position.n:
+                    raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
+            except Exception as error:  # Whatever it was, the estimator can no longer be trusted.
+                self._damaged(str(error))
+                return
+            self.applied, seconds = position, time.perf_counter() - started
+        metrics.APPLY_SECONDS.inc(seconds)
+        self.backlog.add(position.seq, sum(map(len, payloads)) + 100 * len(payloads), seconds)

@@ -1,0 +1,100 @@
+"""The service's settings. Each is the environment variable OLSPICE_<NAME>; see docs/settings.md."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from app.errors import StartupError
+
+MIB = 2**20
+
+
+def _split(value: Any) -> Any:
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
+
+
+CommaSeparated = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="OLSPICE_", env_ignore_empty=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Field(ge=0, le=65535)] = 8000
+    workers: PositiveInt = 1
+    log_format: Literal["auto", "json", "text"] = "auto"
+    access_log: bool = False
+
+    data_dir: Path = Path("olspice-data")
+    redis_url: SecretStr | None = None
+    redis_cluster: bool = False
+    redis_timeout: PositiveFloat = 5.0
+    redis_connections: PositiveInt = 64
+    wait_replicas: NonNegativeInt = 0
+    wait_fsync: bool = False
+
+    admin_key: SecretStr | None = None
+    cors_origins: CommaSeparated = []
+    allowed_hosts: CommaSeparated = []
+
+    auto_create: bool = True
+    session_ttl: NonNegativeFloat = 0
+    idle_checkpoint: PositiveFloat = 5.0
+    solve_seconds: PositiveFloat = 10.0
+    keep_alive_seconds: PositiveFloat = 15.0
+    blas_threads: PositiveInt = 1
+
+    max_body_bytes: PositiveInt = 64 * MIB
+    max_state_bytes: PositiveInt = 256 * MIB
+    max_pending_bytes: PositiveInt = 512 * MIB
+    body_timeout: PositiveFloat = 30.0
+    max_rows: PositiveInt = 200_000
+    max_work: PositiveFloat = 3e11
+    max_p: PositiveInt = 4096
+    max_sweeps: PositiveInt = 1000
+    max_json_values: PositiveInt = 4_000_000
+    max_nesting: PositiveInt = 16
+    max_name_length: PositiveInt = 256
+    max_sessions: PositiveInt = 100_000
+    max_sources: PositiveInt = 1024
+    max_tokens: PositiveInt = 10_000
+    max_streams: PositiveInt = 1000
+    max_queued_writes: PositiveInt = 4096
+    max_queued_solves: PositiveInt = 64
+    cache_bytes: PositiveInt = 1024 * MIB
+    token_rate: NonNegativeFloat = 0
+    idempotency_keys: PositiveInt = 100_000
+    idempotency_ttl: PositiveFloat = 86_400
+
+    @model_validator(mode="after")
+    def _check_redis(self) -> Self:
+        if self.redis_url is None:
+            if self.redis_cluster or self.wait_replicas:
+                raise ValueError("a cluster, or waiting for replicas, needs --redis-url")
+        elif not self.redis_url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("the Redis URL must start with redis://, rediss:// or unix://")
+        return self
+
+
+def load_settings() -> Settings:
+    """Settings from the environment, or a one-line reason why not."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = f"OLSPICE_{str(first['loc'][0]).upper()}: " if first["loc"] else ""
+        raise StartupError(name + first["msg"].removeprefix("Value error, ")) from None

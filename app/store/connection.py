@@ -1,0 +1,182 @@
+"""The link to one Redis or to a cluster: timeouts, retries, and what its errors mean.
+
+redis-py's own retries are off. The one loop here resends instead, so every command that goes
+through it must be safe to repeat.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+from redis import exceptions
+from redis.asyncio import Redis, RedisCluster
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from app.errors import DamagedError, StartupError, StoreFullError, UnavailableError
+from app.logs import log
+from app.settings import Settings
+from app.store.scripts import Script
+
+_RETRY_SECONDS = (
+    2.0  # Enough to ride out a restart or a moving slot; after that the client retries.
+)
+_PASSING = (
+    OSError,
+    exceptions.ConnectionError,
+    exceptions.TimeoutError,
+    exceptions.ReadOnlyError,
+    exceptions.TryAgainError,
+    exceptions.AskError,
+    exceptions.ClusterError,
+    exceptions.RedisClusterException,
+)
+_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
+
+
+def _meaning(error: Exception) -> Exception:
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return StoreFullError("Redis is out of memory. Reads and deletes still work")
+    if isinstance(error, exceptions.AuthenticationError):
+        return UnavailableError("Redis refused the service's credentials")
+    if "WRONGTYPE" in str(error) or "user_script" in str(error):
+        return DamagedError(f"what Redis holds for this session is malformed: {error}")
+    # The text of a connection error may quote a malformed URL, and so a password.
+    named = isinstance(error, exceptions.ResponseError)
+    return UnavailableError(f"Redis is unavailable: {error if named else type(error).__name__}")
+
+
+class Connection:
+    def __init__(self, url: str, settings: Settings) -> None:
+        self._settings = settings
+        self._slots = asyncio.Semaphore(settings.redis_connections)
+        options: dict[str, Any] = {
+            "protocol": 2,
+            "retry": Retry(NoBackoff(), 0),
+            "socket_timeout": settings.redis_timeout,
+            "socket_connect_timeout": settings.redis_timeout,
+            "socket_read_size": 2**18,
+            # Pools raise when they run out, so the semaphore does the limiting.
+            "max_connections": 2 * settings.redis_connections + 8,
+        }
+        self._client: Any
+        try:
+            if settings.redis_cluster:
+                self._client = RedisCluster.from_url(url, require_full_coverage=False, **options)
+            else:
+                self._client = Redis.from_url(url, **options)
+        except (ValueError, TypeError, exceptions.RedisClusterException):
+            raise StartupError(
+                "the Redis URL is malformed; percent-encode special characters in a password"
+            ) from None
+
+    async def close(self) -> None:
+        await self._client.aclose()
+
+    async def _retrying(self, attempt: Callable[[], Awaitable[Any]]) -> Any:
+        give_up, pause = time.monotonic() + min(_RETRY_SECONDS, self._settings.redis_timeout), 0.005
+        try:
+            # Later than the socket's timeout, which is what makes a cluster client look around.
+            async with asyncio.timeout(1.2 * self._settings.redis_timeout), self._slots:
+                while True:
+                    try:
+                        return await attempt()
+                    except _PASSING as error:
+                        refused = isinstance(error, exceptions.AuthenticationError)
+                        if refused or time.monotonic() + pause > give_up:
+                            raise
+                    await asyncio.sleep(pause)
+                    pause = min(2 * pause, 0.2)
+        except (*_PASSING, exceptions.RedisError) as error:
+            raise _meaning(error) from None
+
+    async def command(self, *arguments: Any) -> Any:
+        return await self._retrying(lambda: self._client.execute_command(*arguments))
+
+    async def run(
+        self, script: Script, keys: Sequence[str], *arguments: Any, replicated: bool = False
+    ) -> Any:
+        """Run a script. A `replicated` one also waits for replicas, if the settings say so."""
+        waits = replicated and self._settings.wait_replicas
+        send = self._send_and_wait if waits else self._client.execute_command
+
+        async def attempt() -> Any:
+            try:
+                return await send("EVALSHA", script.sha, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:  # EVAL also caches it, on just the node that needs it.
+                return await send("EVAL", script.source, len(keys), *keys, *arguments)
+
+        return await self._retrying(attempt)
+
+    @asynccontextmanager
+    async def _link_to(self, key: str) -> AsyncIterator[Any]:
+        if not self._settings.redis_cluster:
+            link = await self._client.connection_pool.get_connection()
+            try:
+                yield link
+            finally:
+                await self._client.connection_pool.release(link)
+            return
+        try:
+            await self._client.initialize()
+            node = self._client.get_node_from_key(key)
+            link = node.acquire_connection()
+            try:
+                yield link
+            finally:
+                node.release(link)
+        except _PASSING:
+            # A routed command follows the redirect, or notices the failure, and mends the slot map.
+            await self._client.exists(key)
+            raise
+
+    async def _send_and_wait(self, *command: Any) -> Any:
+        """WAIT speaks only for its own connection, which a cluster client would not keep."""
+        wanted, patience = self._settings.wait_replicas, int(500 * self._settings.redis_timeout) + 1
+        wait = ("WAITAOF", 1) if self._settings.wait_fsync else ("WAIT",)
+        async with self._link_to(command[3]) as link:
+            try:
+                await link.send_command(*command)
+                reply = await link.read_response()
+                await link.send_command(*wait, wanted, patience)
+                confirmed = await link.read_response()
+            except exceptions.ResponseError:
+                raise
+            except BaseException:
+                await link.disconnect(nowait=True)  # A reply may still be on its way.
+                raise
+        confirmed = confirmed[1] if self._settings.wait_fsync else confirmed
+        if confirmed < wanted:
+            raise UnavailableError(
+                f"only {confirmed} of {wanted} replicas confirmed the write", "not_replicated"
+            )
+        return reply
+
+    async def check_server(self) -> None:
+        """Refuse a server that cannot run the scripts, and warn of one that can lose writes."""
+        await self.command("PING")
+        nodes = self._client.get_primaries() if self._settings.redis_cluster else [None]
+        for node in nodes:
+            target = {"target_nodes": node} if node else {}
+            try:
+                info = await self._client.info("server", **target)
+                self._check_version(str(info["redis_version"]))
+                if node is None and info.get("server_mode", info.get("redis_mode")) == "cluster":
+                    raise StartupError("this Redis is a cluster node: add --redis-cluster")
+                found: dict[str, str] = {}
+                for name in _DURABLE:
+                    found |= await self._client.config_get(name, **target)
+            except (*_PASSING, exceptions.RedisError):
+                log(logging.WARNING, "Redis would not show its settings", needed=_DURABLE)
+                continue
+            if found != _DURABLE:
+                message = "Redis is set up so that it can lose acknowledged samples"
+                log(logging.WARNING, message, found=found, needed=_DURABLE)
+
+    def _check_version(self, version: str) -> None:
+        needed = (7, 2) if self._settings.wait_fsync else (7, 0)
+        if tuple(map(int, version.split(".")[:2])) < needed:
+            raise StartupError(f"this needs Redis {needed[0]}.{needed[1]} or later, not {version}")

@@ -1,0 +1,26 @@
+#!lua
+-- Store the state after entry `seq`, if that is newer and on this log's history, and trim the log.
+local epoch, seq, tag, n, state = unpack(ARGV)
+local session = open(epoch)
+if not session or tonumber(seq) <= session.base then return 0 end
+if tonumber(seq) == session.head then
+  if session.tag ~= tag then return 0 end
+else
+  local entry = redis.call('XRANGE', LOG, seq, seq)[1]
+  if not entry or entry[2][4] ~= tag then return 0 end
+end
+
+redis.call('SET', CHECKPOINT, state)
+local expiry = redis.call('PEXPIRETIME', META)
+if expiry > 0 then redis.call('PEXPIREAT', CHECKPOINT, whole(expiry)) end
+redis.call('HSET', META, 'base', seq, 'base_tag', tag, 'base_n', n)
+redis.call('XTRIM', LOG, 'MINID', whole(seq + 1))
+
+-- A worker gives up resending within seconds, so its record is of no use an hour later.
+local writers, cutoff = redis.call('HGETALL', WRITERS), now_ms() - 3600 * 1000
+for i = 1, #writers, 2 do
+  if tonumber(string.match(writers[i + 1], '^%d+')) < cutoff then
+    redis.call('HDEL', WRITERS, writers[i])
+  end
+end
+return 1

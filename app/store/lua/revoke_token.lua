@@ -1,0 +1,5 @@
+#!lua flags=allow-oom
+if redis.call('HDEL', META, 'token:' .. ARGV[1]) == 0 then return 0 end
+redis.call('HDEL', META, 'rate:' .. ARGV[1])
+redis.call('HINCRBY', META, 'tokens', -1)
+return 1

@@ -1,0 +1,75 @@
+"""A session's access tokens. Redis holds only their hashes, inside the session's own record."""
+
+import hashlib
+import hmac
+import re
+import secrets
+from typing import NamedTuple
+
+from app.errors import ConflictError, NoSessionError
+from app.settings import Settings
+from app.store import scripts
+from app.store.connection import Connection
+from app.store.keys import meta_key, session_keys
+
+_TOKEN = re.compile(r"ols\.([0-9a-f]{16})\.[\w-]{43}\.([A-Za-z0-9][\w.-]{0,127})", re.ASCII)
+
+
+class Grant(NamedTuple):
+    """What a valid token allows."""
+
+    session_id: str
+    epoch: str
+    token_id: str
+    scope: str
+
+
+def _digest(token: str) -> str:
+    # A plain hash suffices, as a token has 256 random bits.
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+class Tokens:
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection, self._settings = connection, settings
+
+    async def issue(self, session_id: str, scope: str) -> tuple[str, str]:
+        """A new token's id, and the token."""
+        token_id, limit = secrets.token_hex(8), self._settings.max_tokens
+        token = f"ols.{token_id}.{secrets.token_urlsafe(32)}.{session_id}"
+        arguments = (token_id, f"{scope} {_digest(token)}", limit)
+        added = await self._connection.run(
+            scripts.ADD_TOKEN, session_keys(session_id), *arguments, replicated=True
+        )
+        if added is None:
+            raise NoSessionError(session_id)
+        if not added:
+            raise ConflictError(
+                f"the session has {limit} tokens already (OLSPICE_MAX_TOKENS)", "too_many_tokens"
+            )
+        return token_id, token
+
+    async def revoke(self, session_id: str, token_id: str) -> bool:
+        if not await self._connection.command("HEXISTS", meta_key(session_id), f"token:{token_id}"):
+            return False
+        keys = session_keys(session_id)
+        await self._connection.run(scripts.REVOKE_TOKEN, keys, token_id, replicated=True)
+        return True
+
+    async def verify(self, token: str) -> Grant | None:
+        """Asks Redis every time, so that a revocation holds at once on every replica."""
+        if not (match := _TOKEN.fullmatch(token)):
+            return None
+        token_id, session_id = match.groups()
+        epoch, record = await self._connection.command(
+            "HMGET", meta_key(session_id), "epoch", f"token:{token_id}"
+        )
+        scope, _, digest = (record or b"").decode().partition(" ")
+        if not hmac.compare_digest(digest, _digest(token)):
+            return None
+        return Grant(session_id, epoch.decode(), token_id, scope)
+
+    async def spend(self, grant: Grant) -> bool:
+        """Count one request, and say whether it is within the rate."""
+        keys, rate = session_keys(grant.session_id), self._settings.token_rate
+        return bool(await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate))

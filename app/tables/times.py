@@ -1,0 +1,98 @@
+"""Dates and times as people write them, as seconds since 1970. Without a zone they are UTC."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta, timezone
+
+from dateutil import parser
+
+from app.errors import quoted
+from app.tables.errors import TableError
+from app.tables.options import DateOrder
+
+SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
+
+_NUMERIC = re.compile(
+    r"(?P<a>\d{4}|\d\d?)(?P<separator>[-/.]) ?(?P<b>\d\d?)[-/.] ?(?P<c>\d{4}|\d\d?)\.?"
+    r"(?:[T ,_]+(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?P<half>[AP])?(?(half)\.?M\.?)"
+    r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_DEFAULTS = datetime(2001, 1, 1), datetime(2002, 2, 2)
+
+
+def _zone(name: str | None, offset: int | None) -> timezone | None:
+    if name and offset is None:
+        raise ValueError("an abbreviation such as CST stands for several zones")
+    return None if offset is None else timezone(timedelta(seconds=offset))
+
+
+def _from_digits(match: re.Match[str], order: DateOrder) -> datetime:
+    if len(match["a"]) == 4:
+        order = "ymd"
+    parts = dict(zip(order, match.group("a", "b", "c"), strict=True))
+    year, hour = int(parts["y"]), int(match["hour"] or 0)
+    if len(parts["y"]) < 4:
+        year += 2000 if year < 69 else 1900
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].upper() == "P") if hour <= 12 else 99
+    minute, second = int(match["minute"] or 0), float((match["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
+        raise ValueError("no such time of day")
+    zone = None
+    if written := match["zone"]:
+        zone = (
+            UTC
+            if written.isalpha()
+            else datetime.fromisoformat(f"2000-01-01T00:00{written}").tzinfo
+        )
+    day = datetime(year, int(parts["m"]), int(parts["d"]), tzinfo=zone)
+    return day + timedelta(hours=hour, minutes=minute, seconds=second)
+
+
+def parse(cell: str, order: DateOrder) -> datetime | None:
+    text = cell.strip()
+    try:
+        if match := _NUMERIC.fullmatch(text):
+            return _from_digits(match, order)
+        if len(text) > 64:
+            return None
+        if not re.search("[A-Za-z]{3}", text):
+            return datetime.fromisoformat(text)
+        # dateutil fills gaps from a default, so two defaults show whether the date is complete.
+        first, second = (parser.parse(text, default=day, tzinfos=_zone) for day in _DEFAULTS)
+    except (ValueError, ArithmeticError):
+        return None
+    return first if first == second else None
+
+
+def settle_order(cells: Iterable[tuple[int, str]], column: str) -> DateOrder:
+    """The one order of day, month and year under which every date in the column exists."""
+    orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
+    example = None
+    for line, cell in cells:
+        match = _NUMERIC.fullmatch(cell.strip())
+        if not match or len(match["a"]) == 4:
+            continue
+        year_may_lead = match["separator"] == "-" and len(match["c"]) < 4
+        readings = {
+            order: reading
+            for order in orders
+            if (order != "ymd" or year_may_lead) and (reading := parse(cell, order))
+        }
+        if not readings and any(parse(cell, order) for order in ("dmy", "mdy")):
+            raise TableError(
+                f"line {line}, column {quoted(column)}: {quoted(cell)} has day and month in "
+                "another order than the dates above it"
+            )
+        orders = list(readings) or orders
+        if example is None and len(set(readings.values())) > 1:
+            example = line, cell
+    if len(orders) > 1 and example:
+        raise TableError(
+            f"line {example[0]}, column {quoted(column)}: {quoted(example[1])} can be read as more "
+            "than one date, and no other line settles which",
+            *(("date_order", order) for order in orders),
+        )
+    return orders[0]
