@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: run test lint test-packaging bench reproduce chaos clean
+
+run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
+	@exec $(BIN)/olspice serve $(ARGS)
+
+test: $(VENV)/.installed-test
+	$(BIN)/python -c "from app.sessions.compute import compile_kernels; compile_kernels()"
+	$(BIN)/pytest -m "not packaging" -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-packaging: $(VENV)/.installed-test ## Install the wheel, from git and as the Dockerfile does
+	$(BIN)/pytest -m packaging -n 2 $(ARGS)
+
+bench: $(VENV)/.installed-bench ## Needs wrk for the HTTP rows
+	$(BIN)/python -m benchmarks $(ARGS)
+
+reproduce: $(VENV)/.installed-examples ## Redraw the paper's figures
+	$(BIN)/python -m benchmarks.paper $(ARGS)
+
+chaos: $(VENV)/.installed-test ## 200 faults on one Redis, then 200 on a cluster
+	$(BIN)/python -m tests.chaos $(ARGS)
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('olspice needs Python 3.11 or later: try make PYTHON=python3.12')"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@ $(VENV)/.installed
