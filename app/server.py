@@ -1,5 +1,6 @@
 """`olspice serve`: the embedded server, if one is needed, and uvicorn's workers."""
 
+import asyncio
 import contextlib
 import ipaddress
 import logging
@@ -12,8 +13,10 @@ import tempfile
 import uvicorn
 
 from app import logs
-from app.errors import StartupError
+from app.errors import StartupError, UnavailableError
 from app.settings import Settings
+from app.store.checks import require_usable
+from app.store.connection import Connection
 from app.store.embedded import EmbeddedServer
 
 _GRACE_SECONDS = 20
@@ -36,13 +39,21 @@ def _check_port(settings: Settings) -> None:
         raise StartupError(f"cannot listen on {settings.host}:{settings.port}: {cause}") from None
 
 
+async def _check_redis(url: str, settings: Settings) -> None:
+    """Here a refusal is one line, where a worker would give a traceback."""
+    connection = Connection(url, settings)
+    try:
+        with contextlib.suppress(UnavailableError):
+            await require_usable(connection, settings)
+    finally:
+        await connection.close()
+
+
 def serve(settings: Settings) -> None:
     """Run until SIGINT or SIGTERM. Workers read their settings from the environment."""
     logs.configure(settings.log_format)
     if not settings.admin_key and not _is_loopback(settings.host):
-        message = (
-            "Anyone who reaches this address has full access: set OLSPICE_ADMIN_KEY"
-        )
+        message = "Anyone who can connect has full access: set OLSPICE_ADMIN_KEY"
         logs.log(logging.WARNING, message, host=settings.host)
     # uvicorn raises the signal again once it has drained. By default that would skip the clean-up.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -56,6 +67,8 @@ def serve(settings: Settings) -> None:
                     settings.data_dir, lambda: os.kill(os.getpid(), signal.SIGTERM)
                 )
                 os.environ["OLSPICE_REDIS_URL"] = stack.enter_context(embedded).url
+            else:
+                asyncio.run(_check_redis(settings.redis_url.get_secret_value(), settings))
             _check_port(settings)
             if settings.workers > 1:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="olspice-metrics-"))

@@ -15,6 +15,7 @@ from app.sessions.compute import Compute, compile_kernels, spawn
 from app.sessions.registry import Sessions
 from app.settings import Settings
 from app.store.catalog import Catalog
+from app.store.checks import require_usable, warn_unless_durable
 from app.store.connection import Connection
 from app.store.tokens import Tokens
 
@@ -53,7 +54,8 @@ class Service:
     async def running(self) -> AsyncIterator[None]:
         try:
             try:
-                await self.connection.check_server()
+                await require_usable(self.connection, self.settings)
+                await warn_unless_durable(self.connection)
             except UnavailableError as error:  # It may yet come up; until then /readyz says no.
                 logger.warning(error.detail)
             threadpool_limits(self.settings.blas_threads, "blas")

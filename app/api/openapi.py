@@ -5,6 +5,7 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, TypeAdapter
 
 from app.api.access import Access
@@ -95,6 +96,11 @@ def document(app: FastAPI) -> None:
     def complete() -> dict[str, Any]:
         bearer = {"type": "http", "scheme": "bearer", "description": "If OLSPICE_ADMIN_KEY is set"}
         components = {"schemas": _COMPONENTS, "securitySchemes": {"bearer": bearer}}
-        return generate() | {"components": components}
+        spec = generate() | {"components": components}
+        for route in app.routes:  # FastAPI's own merge drops the nulls in examples.
+            if isinstance(route, APIRoute) and route.openapi_extra:
+                [method] = route.methods or ()
+                spec["paths"][route.path][method.lower()] |= route.openapi_extra
+        return spec
 
     app.openapi = complete  # type: ignore[method-assign]

@@ -1,5 +1,6 @@
 """Creating, reading, listing and deleting sessions."""
 
+import contextlib
 import secrets
 from typing import TypeVar
 
@@ -9,7 +10,7 @@ from app.api import examples, render, schemas
 from app.api.access import Access
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
-from app.errors import ConflictError, NoSessionError, TooLargeError
+from app.errors import ConflictError, DamagedError, NoSessionError, TooLargeError
 from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
 from app.ingest.spec import SessionSettings, Spec, StrictModel, validated
@@ -105,8 +106,9 @@ async def list_sessions(call: Call) -> Response:
     """
     query = call.query(schemas.PageQuery)
     records, cursor = await call.service.catalog.page(query.cursor, query.limit)
-    listed = [
-        render.session(r.id, Spec.stored(r.settings), r.n, r.created_ms, r.updated_ms)
-        for r in records
-    ]
+    listed = []
+    for record in records:
+        with contextlib.suppress(DamagedError):  # One bad session must not hide the others.
+            spec, times = Spec.stored(record.settings), (record.created_ms, record.updated_ms)
+            listed.append(render.session(record.id, spec, record.n, *times))
     return json_response({"sessions": listed, "next_cursor": cursor})

@@ -126,7 +126,7 @@ class NdjsonSource(Source):
         from app.settings import Settings
         from estimator import EstimatorError
 
-        limits = Settings.model_construct(max_work=math.inf, max_p=2**14)
+        limits = Settings.model_construct(max_work=1e30, max_p=2**14)
         spec = Spec(self._settings) if self._settings else None
         for numbers, body in self._chunks():
             try:

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from app.errors import InvalidError, quoted
+from app.errors import DamagedError, InvalidError, quoted
 from app.settings import Settings
 from estimator import Dictionary
 from estimator.arrays import MAX_MAGNITUDE
@@ -148,7 +148,10 @@ class Spec:
 
     @classmethod
     def stored(cls, encoded: bytes) -> Self:
-        return cls(orjson.loads(encoded))
+        try:
+            return cls(orjson.loads(encoded))
+        except (ValueError, KeyError, TypeError):
+            raise DamagedError("the session has unreadable settings") from None
 
     def encode(self) -> bytes:
         return orjson.dumps(self.settings)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from app import metrics
-from app.errors import BusyError, DamagedError, UnavailableError
+from app.errors import BusyError, UnavailableError
 from app.ingest.spec import Spec
 from app.sessions.checkpoints import Checkpointer
 from app.sessions.compute import Compute, spawn
@@ -42,10 +42,7 @@ class LiveSession:
         self, record: Record, log: SessionLog, compute: Compute, settings: Settings
     ) -> None:
         self.id, self.epoch, self.created_ms = record.id, record.epoch, record.created_ms
-        try:
-            self.spec = spec = Spec.stored(record.settings)
-        except (ValueError, KeyError, TypeError):
-            raise DamagedError(f"session {record.id!r} has unreadable settings") from None
+        self.spec = spec = Spec.stored(record.settings)
         self._log, self._settings = log, settings
         self.replica = Replica(record.id, spec, log, compute)
         self.readings = Readings(self.replica, compute, settings.solve_seconds)

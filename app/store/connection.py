@@ -5,7 +5,6 @@ through it must be safe to repeat.
 """
 
 import asyncio
-import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
@@ -17,7 +16,6 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from app.errors import DamagedError, StartupError, StoreFullError, UnavailableError
-from app.logs import log
 from app.settings import Settings
 from app.store.scripts import Script
 
@@ -34,7 +32,6 @@ _PASSING = (
     exceptions.ClusterError,
     exceptions.RedisClusterException,
 )
-_DURABLE = {"appendonly": "yes", "appendfsync": "always", "maxmemory-policy": "noeviction"}
 
 
 def _meaning(error: Exception) -> Exception:
@@ -155,28 +152,13 @@ class Connection:
             )
         return reply
 
-    async def check_server(self) -> None:
-        """Refuse a server that cannot run the scripts, and warn of one that can lose writes."""
+    async def ask_each_primary(self, method: str, *arguments: str) -> list[dict[str, Any]]:
+        """For INFO and CONFIG. Hosted servers may forbid those, and then the list is empty."""
         await self.command("PING")
-        nodes = self._client.get_primaries() if self._settings.redis_cluster else [None]
-        for node in nodes:
-            target = {"target_nodes": node} if node else {}
-            try:
-                info = await self._client.info("server", **target)
-                self._check_version(str(info["redis_version"]))
-                if node is None and info.get("server_mode", info.get("redis_mode")) == "cluster":
-                    raise StartupError("this Redis is a cluster node: add --redis-cluster")
-                found: dict[str, str] = {}
-                for name in _DURABLE:
-                    found |= await self._client.config_get(name, **target)
-            except (*_PASSING, exceptions.RedisError):
-                log(logging.WARNING, "Redis would not show its settings", needed=_DURABLE)
-                continue
-            if found != _DURABLE:
-                message = "Redis is set up so that it can lose acknowledged samples"
-                log(logging.WARNING, message, found=found, needed=_DURABLE)
-
-    def _check_version(self, version: str) -> None:
-        needed = (7, 2) if self._settings.wait_fsync else (7, 0)
-        if tuple(map(int, version.split(".")[:2])) < needed:
-            raise StartupError(f"this needs Redis {needed[0]}.{needed[1]} or later, not {version}")
+        targets: list[dict[str, Any]] = [{}]
+        if self._settings.redis_cluster:
+            targets = [{"target_nodes": node} for node in self._client.get_primaries()]
+        try:
+            return [await getattr(self._client, method)(*arguments, **to) for to in targets]
+        except (*_PASSING, exceptions.RedisError):
+            return []

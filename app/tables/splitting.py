@@ -61,7 +61,9 @@ def _opening(lines: Iterable[str]) -> list[str]:
     return opening
 
 
-def choose_delimiter(lines: Iterable[str], options: TableOptions, most_columns: int) -> tuple[str, Layout]:
+def choose_delimiter(
+    lines: Iterable[str], options: TableOptions, most_columns: int
+) -> tuple[str, Layout]:
     opening = _opening(lines)
     candidates = [delimiter for group in _NAMED.values() for delimiter in group]
     if opening and (declared := _DECLARATION.fullmatch(opening[0])) and declared[1] != '"':

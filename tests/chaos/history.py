@@ -1,0 +1,95 @@
+"""What the clients saw, and the checker that judges it.
+
+Each write has a pair of columns of its own, and its rows are 1 there and 0 elsewhere. So one entry
+of Γ says exactly how often that write has been counted, in any state that is read.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+P = 96
+PAIRS = np.triu_indices(P, 1)
+SLOTS = len(PAIRS[0])
+
+
+@dataclass
+class Write:
+    session: str
+    slot: int
+    rows: int
+    acknowledged_at: float = math.inf
+    n: int = 0
+
+
+@dataclass
+class Read:
+    session: str
+    began_at: float
+    n: int
+    counts: np.ndarray | None = None
+    """Rows counted for each slot, if the whole state was read."""
+
+
+@dataclass
+class History:
+    writes: list[Write] = field(default_factory=list)
+    reads: list[Read] = field(default_factory=list)
+    finals: dict[str, list[tuple[Read, bytes]]] = field(default_factory=dict)
+    """Each replica's last word on each session."""
+    faults: list[str] = field(default_factory=list)
+    surprises: list[str] = field(default_factory=list)
+    """Answers that no fault excuses, such as a 500."""
+
+
+@dataclass
+class Verdict:
+    faults: int = 0
+    acknowledged: int = 0
+    reads: int = 0
+    lost: int = 0
+    doubled: int = 0
+    torn: int = 0
+    stale_reads: int = 0
+    disagreements: int = 0
+    surprises: int = 0
+
+    @property
+    def is_clean(self):
+        return not any(list(vars(self).values())[3:])
+
+
+def _check_session(verdict, writes, reads, finals):
+    sent, times, reported = np.zeros(SLOTS, int), np.full(SLOTS, math.inf), np.zeros(SLOTS, int)
+    for write in writes:
+        sent[write.slot], times[write.slot] = write.rows, write.acknowledged_at
+        reported[write.slot] = write.n
+    final, acknowledged = finals[0][0], np.isfinite(times)
+    verdict.acknowledged += int(sent[acknowledged].sum())
+    verdict.lost += int(np.maximum(sent - final.counts, 0)[acknowledged].sum())
+    verdict.doubled += int(np.maximum(final.counts - sent, 0).sum())
+    verdict.torn += int(((final.counts > 0) & (final.counts < sent)).sum())
+    verdict.torn += final.n != int(final.counts.sum())
+    verdict.disagreements += len({state for _, state in finals}) - 1
+    for read in reads:
+        earlier = times < read.began_at
+        is_stale = read.n < max(sent[earlier].sum(), reported[earlier].max(initial=0))
+        if read.counts is not None:
+            is_stale |= (read.counts < sent)[earlier].any()
+        verdict.stale_reads += int(is_stale)
+
+
+def check(history):
+    verdict = Verdict(
+        len(history.faults), reads=len(history.reads), surprises=len(history.surprises)
+    )
+    writes, reads = defaultdict(list), defaultdict(list)
+    for write in history.writes:
+        writes[write.session].append(write)
+    for read in history.reads:
+        reads[read.session].append(read)
+    for session in writes:
+        _check_session(verdict, writes[session], reads[session], history.finals[session])
+    return verdict
