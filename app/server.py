@@ -84,12 +84,10 @@ def serve(settings: Settings) -> None:
                 server_header=False,
                 proxy_headers=False,
                 ws="none",
-                timeout_keep_alive=75,  # Longer than clients' and proxies', so that they close first
+                timeout_keep_alive=75,  # So that clients and proxies are the ones to close
                 timeout_graceful_shutdown=_GRACE_SECONDS,
                 timeout_worker_healthcheck=30,
             )
     finally:
         if embedded and embedded.failed:
-            raise StartupError(
-                "the embedded server kept dying; see valkey.log in the data directory"
-            )
+            raise StartupError("the embedded server kept dying: see valkey.log in its directory")

@@ -99,8 +99,8 @@ def document(app: FastAPI) -> None:
         spec = generate() | {"components": components}
         for route in app.routes:  # FastAPI's own merge drops the nulls in examples.
             if isinstance(route, APIRoute) and route.openapi_extra:
-                [method] = route.methods or ()
-                spec["paths"][route.path][method.lower()] |= route.openapi_extra
+                for method in route.methods or ():
+                    spec["paths"][route.path][method.lower()] |= route.openapi_extra
         return spec
 
     app.openapi = complete  # type: ignore[method-assign]

@@ -45,7 +45,7 @@ class Source:
 class TableSource(Source):
     def __init__(self, table: Table, wanted: Wanted) -> None:
         self._selection, self._unit = Selection(table, wanted), table.options.time_unit
-        self.features = self._selection.features
+        self.features, self._is_dictionary = self._selection.features, wanted.is_dictionary
 
     def blocks(self) -> Iterator[Samples]:
         for block in self._selection.blocks():
@@ -62,6 +62,8 @@ class TableSource(Source):
             notes.append(
                 f"Times are in {unit} since 1970 UTC, so frequencies are cycles per {unit}."
             )
+        elif self._is_dictionary:
+            notes.append("x is a column of numbers, and keeps its own unit.")
         return notes
 
 
@@ -186,6 +188,8 @@ def source_of(
     if not start.startswith(npy.MAGIC_PREFIX):
         encoding = text.detect_encoding(stream, options.encoding)
         first = next(filter(None, map(str.strip, text.lines(stream, encoding, 2**24))), "")
+        if re.match(r"\[\s*($|\{)|\{$", first):
+            raise CommandError("this is one JSON document, but send takes one sample on each line")
         if not first.startswith('{"') and not (first.startswith("{") and first.endswith("}")):
             return TableSource(Table.from_text(stream, options), wanted)
     if options.columns or options.weight or options.missing or options.target not in (None, "y"):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from app.errors import quoted
 from app.tables.errors import TableError
 from app.tables.table import Table
+from app.tables.times import is_date_or_time
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,9 @@ class Roles:
                     ("columns", "A,B"),
                     ("text_columns", "skip"),
                 )
+        if wanted.is_dictionary:
+            dates = [index for index in usable if is_date_or_time(self.surveys[index].first_text)]
+            usable = sorted({*dates, *numeric}) or usable
         if wanted.is_dictionary and len(usable) > (wanted.count or 1) and numeric:
             raise TableError(
                 "more than one column could be the dictionary's x", ("columns", "NAME")

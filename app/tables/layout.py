@@ -88,7 +88,7 @@ class _Opening:
     def header_by_shape(self, insisted: bool) -> int | None:
         """The last row of words above the data that spans the table."""
         start = self.first_data(flawless=False)
-        for index in reversed(range(start)):
+        for index in reversed(range(start)) if self.numeric else range(start):
             cells = self.rows[index][1]
             fits = len(cells) == self.width or not self.by_spaces
             spans = _filled(cells) > max(1, len(self.numeric) // 2)

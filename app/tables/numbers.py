@@ -26,12 +26,14 @@ _TO_PYTHON = {
     "point": str.maketrans("dD", "ee", "," + _SPACES),
     "comma": str.maketrans(",dD", ".ee", "." + _SPACES),
 }
+# The minus sign, and full-width forms. NFKC would also turn 10² into 102.
+_TO_ASCII = {0x2212: "-"} | {code: chr(code - 0xFEE0) for code in range(0xFF0B, 0xFF1A)}
 _PLAIN = {"point": re.compile(r"[0-9eE+.\t -]*"), "comma": re.compile(r"[0-9eE+,\t -]*")}
 OTHER: dict[Decimal, Decimal] = {"point": "comma", "comma": "point"}
 
 
 def parse(cell: str, decimal: Decimal) -> float | None:
-    text = cell.strip().replace("\u2212", "-")
+    text = cell.strip().translate(_TO_ASCII)
     if not _PATTERNS[decimal].fullmatch(text):
         return None
     return float(text.translate(_TO_PYTHON[decimal]))
@@ -60,7 +62,7 @@ class Survey:
     """What the cells of one column have shown so far."""
 
     def __init__(self) -> None:
-        self.has_numbers = self.has_text = False
+        self.has_numbers, self.first_text = False, ""
         self.decimal: Decimal | None = None
         self.ambiguous: tuple[int, str] | None = None
         """The first line and cell, such as 1,234, that the two marks read differently."""
@@ -71,7 +73,7 @@ class Survey:
         for line, cell in zip(lines, cells, strict=True):
             with_point, with_comma = parse(cell, "point"), parse(cell, "comma")
             if with_point is None and with_comma is None:
-                self.has_text = self.has_text or not is_missing(cell)
+                self.first_text = self.first_text or ("" if is_missing(cell) else cell)
                 continue
             self.has_numbers = True
             if with_point is None or with_comma is None:
@@ -82,4 +84,4 @@ class Survey:
 
     @property
     def kind(self) -> str:
-        return "number" if self.has_numbers else "text" if self.has_text else "empty"
+        return "number" if self.has_numbers else "text" if self.first_text else "empty"

@@ -1,5 +1,6 @@
 """Reading the chosen columns as samples, and refusing or skipping the cells that are no numbers."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -13,9 +14,10 @@ from app.tables.columns import Roles, Wanted
 from app.tables.errors import TableError
 from app.tables.layout import canonical
 from app.tables.options import DateOrder, Decimal
-from app.tables.table import Table
+from app.tables.table import Columns, Table
 
 Floats = NDArray[np.float64]
+_TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "average", "mean"}
 _LARGEST = 1e100  # The estimator's own limit, checked here so that the message can name a line
 
 
@@ -126,10 +128,25 @@ class Selection:
             )
         return TableError(f"{self._place(line, index)}: {cause}", *remedies)
 
+    def _without_total(self) -> Iterator[Columns]:
+        """A closing row of sums is no sample, even if its label is in a column that is left out."""
+        for block, following in itertools.pairwise(itertools.chain(self._table.blocks(), [None])):
+            assert block is not None
+            lines, columns = block
+            labels = [c[-1] for c in columns if canonical(c[-1]) in _TOTALS and c.count(c[-1]) == 1]
+            if following is None and labels:
+                if self._options.on_missing == "refuse":
+                    cause = f"line {lines[-1]} is a summary row ({quoted(labels[0])}), not a sample"
+                    raise TableError(cause, ("on_missing", "skip"))
+                self.skipped += 1
+                lines, columns = lines[:-1], [column[:-1] for column in columns]
+            if lines:
+                yield lines, columns
+
     def blocks(self) -> Iterator[Block]:
         """The samples, in bounded memory. `skipped` is complete once these are."""
         self.skipped = kept = 0
-        for lines, columns in self._table.blocks():
+        for lines, columns in self._without_total():
             indices, cells = list(self._numeric), [columns[index] for index in self._numeric]
             parsed = [self._numbers(index, lines, columns[index]) for index in indices]
             if self._date_order:

@@ -67,6 +67,13 @@ def parse(cell: str, order: DateOrder) -> datetime | None:
     return first if first == second else None
 
 
+def is_date_or_time(cell: str) -> bool:
+    """Whether a cell can be a moment, or the second half of one."""
+    return any(
+        parse(text, order) for text in (cell, f"2000-01-01 {cell}") for order in ("dmy", "mdy")
+    )
+
+
 def settle_order(cells: Iterable[tuple[int, str]], column: str) -> DateOrder:
     """The one order of day, month and year under which every date in the column exists."""
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"]

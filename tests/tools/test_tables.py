@@ -41,6 +41,7 @@ SAVED = {
     "European thousands": EUROPEAN.replace("1200,5", "1.200,5"),
     "spaced thousands": EUROPEAN.replace("1200,5", "1\u202f200,5"),
     "real minus": CLEAN.replace("-0", "\u22120"),
+    "full-width digits": CLEAN.replace("21.5", "２１．５"),
     "CR": CLEAN.replace("\n", "\r"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "no last line end": CLEAN.strip(),
@@ -117,6 +118,7 @@ def test_the_rest_of_a_column_settles_its_decimal_mark_however_late(later, optio
         ("a b y\n1 2 3\n4 6\n7 8 9\n7 8 9\n", ["line 3"]),
         ('a,note,y\n1,5,2\n3,"open,4\n5,6,7\n8,9,1\n', ["line 3", "quote"]),
         ("a,site,y\n1,Oslo,2\n", ["line 2, column 'site'", "text_columns=skip"]),
+        ("a,y\n1,2\n3,4\nTotal,6\n", ["line 4 is a summary row"]),
         ("a,a,y\n1,2,3\n", ["columns 1 and 2"]),
         ("a,b\n1,2\n", ["no column 'y'", "'a', 'b'", "target="]),
         ("a,y\n", ["no rows"]),
@@ -132,10 +134,10 @@ def test_what_cannot_be_read_for_certain_is_refused_with_its_place(table, phrase
 
 
 def test_skipped_rows_and_columns_are_counted():
-    table = "id,a,y\n#1,1,2\n#2,-200,3\n#3,-200.0,3\n#4,x,4\n#5,5,\n#6,7,8\n"
+    table = "id,a,y\n#1,1,2\n#2,-200,3\n#3,-200.0,3\n#4,x,4\n#5,5,\n#6,7,8\nTotal,13,20\n"
     selection = select(table, on_missing="skip", text_columns="skip", missing=["-200"])
     assert_array_equal(matrix(selection), [[1, 2], [7, 8]])
-    assert (selection.skipped, selection.left_out) == (4, ["id"])
+    assert (selection.skipped, selection.left_out) == (5, ["id"])
 
 
 @pytest.mark.parametrize(
@@ -154,8 +156,8 @@ def test_skipped_rows_and_columns_are_counted():
     ],
 )
 def test_times_in_common_spellings_become_the_stated_unit(spelling):
-    heading = "date;time;y\n" if ";" in spelling else "when;y\n"
-    table = heading + "".join(f"{spelling.format(day=day)};1\n" for day in (3, 13))
+    heading = "date;time;y;note\n" if ";" in spelling else "when;y;note\n"
+    table = heading + "".join(f"{spelling.format(day=day)};1;checked\n" for day in (3, 13))
     hours = [datetime(2026, 4, day, 15, 30, tzinfo=UTC).timestamp() / 3600 for day in (3, 13)]
     assert_array_equal(matrix(select(table, TIMED, time_unit="h"))[:, 0], hours)
 
