@@ -15,13 +15,13 @@ from app import dashboard, logs
 from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
 from app.api.middleware import Observed
 from app.api.routing import Endpoint, GuardedRoute
+from app.api.shortcut import Shortcut
 from app.errors import StartupError
 from app.service import Service
 from app.settings import Settings, load_settings
 from app.store.embedded import EmbeddedServer
 from app.supervision import stop_with_parent
 
-# Routes are tried in order, so the busiest come first.
 ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
     estimates.get_theta,
@@ -75,10 +75,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=version("olspice"),
         lifespan=_lifespan,
         redoc_url=None,
+        telemetry={"tracing": False, "metrics": False, "logs": False},  # /metrics serves instead.
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.settings = settings
-    app.router.routes[:0] = [GuardedRoute(endpoint) for endpoint in ENDPOINTS]
+    routes = [GuardedRoute(endpoint) for endpoint in ENDPOINTS]
+    app.router.routes.extend(routes)
+    app.add_middleware(Shortcut, routes=routes)
     dashboard.add_to(app)
     problems.add_handlers(app)
     openapi.document(app)

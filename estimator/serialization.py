@@ -4,9 +4,10 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.lib.format import write_array_header_1_0
 
 from estimator import kernels
 from estimator.archive import Archive
@@ -46,6 +47,19 @@ def _views(model: OnlineSpice) -> dict[str, Array]:
     }
 
 
+def _member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
+    return archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
+
+
+def _write_triangle(member: IO[bytes], gram: Array) -> None:
+    """In pieces, which spares a copy of half of Γ."""
+    p = len(gram)
+    header = {"descr": gram.dtype.str, "fortran_order": False, "shape": (p * (p + 1) // 2,)}
+    write_array_header_1_0(member, header)
+    for top in range(0, p, 128):
+        member.write(b"".join(gram[i, i:p].data for i in range(top, min(top + 128, p))))
+
+
 def dumps(model: OnlineSpice) -> bytes:
     """Everything that later results depend on. Equal models give equal bytes."""
     histories = model.histories
@@ -57,19 +71,16 @@ def dumps(model: OnlineSpice) -> bytes:
         "totals": dict(zip(_TOTAL_NAMES, model.buffers.totals[0].item(), strict=True)),
         "sources": sources,
     }
-    gram = model.buffers.gram
-    arrays = {
-        "manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8),
-        "gram": np.concatenate([gram[i, i : model.p] for i in range(model.p)]),
-        **_views(model),
-    }
+    arrays = {"manifest": np.frombuffer(json.dumps(manifest).encode(), np.uint8), **_views(model)}
     if sources:
         arrays["histories"] = np.stack([histories[source] for source in sources])
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:  # np.savez would stamp the time on each member.
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+            with _member(archive, name) as member:
                 np.save(member, array, allow_pickle=False)
+        with _member(archive, "gram") as member:
+            _write_triangle(member, model.buffers.gram)
     return stream.getvalue()
 
 

@@ -66,9 +66,6 @@ class Call:
         """Run `action` on the session in the path."""
         return self.service.sessions.use(self.session_id, action, self.grant and self.grant.epoch)
 
-    def authorise(self, access: Access) -> Awaitable[Grant | None]:
-        return authorise(access, self.request.method, self.headers, self.session_id, self.service)
-
 
 Handler = Callable[[Call], Awaitable[Response]]
 
@@ -95,7 +92,7 @@ class GuardedRoute(APIRoute):
         summary, _, description = (declared.handler.__doc__ or "").partition("\n")
         super().__init__(
             declared.path,
-            self._handle,
+            self.respond,
             methods=[declared.method],
             name=declared.handler.__name__,
             operation_id=declared.handler.__name__,
@@ -109,12 +106,18 @@ class GuardedRoute(APIRoute):
         )
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self._handle
+        return self.respond
 
-    async def _handle(self, request: Request) -> Response:
+    async def respond(self, request: Request) -> Response:
         call = Call(request)
         try:
-            call.grant = await call.authorise(self.declared.access)
+            call.grant = await authorise(
+                self.declared.access,
+                self.declared.method,
+                call.headers,
+                call.session_id,
+                call.service,
+            )
             if call.session_id and not _ID.fullmatch(call.session_id):
                 raise InvalidError(
                     f"{quoted(call.session_id)} is no session id: use 1 to 128 of "

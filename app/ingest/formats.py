@@ -47,9 +47,13 @@ def parse(
         batch = npy.read_matrix(body, spec, options.weighted)
     elif kind == "csv":
         batch = csv.read_table(body, spec, options, limits)
+    elif kind == "json":
+        value = decode_json(body, limits)
+        batch = json_samples.read_plain(value, body, spec) or json_samples.read_samples(
+            value, spec, limits
+        )
     else:
-        value = decode_json(body, limits) if kind == "json" else decode_ndjson(body, limits)
-        batch = json_samples.read_samples(value, spec, limits)
+        batch = json_samples.read_samples(decode_ndjson(body, limits), spec, limits)
     if options.source is not None:
         runs = batch.sources or [("", len(batch))]
         batch.sources = [(source or options.source, count) for source, count in runs]

@@ -1,6 +1,6 @@
 """JSON values to arrays. A refusal names the row, the field and the cause."""
 
-from array import array
+import struct
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ class Numbers:
         if len(path) == 1:
             self._check_width(len(value), path)
         if len(path) == self._depth and _NUMBERS.issuperset(map(type, value)):
-            return np.frombuffer(array("d", value))
+            return np.frombuffer(struct.pack(f"{len(value)}d", *value))
         if len(path) == self._depth and not real and all(map(is_complex_form, value)):
             return self._join({part: [item[part] for item in value] for part in ("re", "im")}, path)
         return np.array([self.read(item, (*path, i), real) for i, item in enumerate(value)])

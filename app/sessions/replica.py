@@ -19,7 +19,7 @@ from estimator.expansion import create
 
 _Result = TypeVar("_Result")
 _NOWHERE = Position(-1, b"", 0)
-_QUICK_WORK = 4e6  # About 0.4 ms, which the event loop may spend itself
+_QUICK_WORK = 1.2e7  # About a millisecond. Below that, trading the GIL with a thread costs more.
 _QUICK_GRAM_BYTES = 2**21  # Beyond this, folding held rows alone takes longer than that.
 
 

@@ -58,6 +58,11 @@ def source_digests(sources: Sequence[str]) -> list[str]:
     return [xxhash.xxh3_128_hexdigest(name.encode(errors="surrogatepass")) for name in set(sources)]
 
 
+def _uncopied(data: bytes) -> bytes | memoryview:
+    """redis-py sends a memoryview as it is, but copies bytes into the command several times."""
+    return memoryview(data) if len(data) > 2**16 else data
+
+
 def _view(reply: list[Any]) -> View:
     head, tag, n, base, updated_ms, entries = reply
     return View(
@@ -113,7 +118,13 @@ class SessionLog:
         arguments += round(1000 * settings.idempotency_ttl), settings.max_sources
         for write in writes:
             sources = " ".join(source_digests(write.sources)) if write.sources else b""
-            arguments += write.payload, write.samples, write.key, write.fingerprint, sources
+            arguments += (
+                _uncopied(write.payload),
+                write.samples,
+                write.key,
+                write.fingerprint,
+                sources,
+            )
         reply, summary = await self._run(scripts.APPEND, *arguments, replicated=True)
         outcomes = []
         for outcome in summary.split():
@@ -123,4 +134,4 @@ class SessionLog:
 
     async def write_checkpoint(self, position: Position, state: bytes) -> bool:
         """False if Redis has a newer one, or another history."""
-        return bool(await self._run(scripts.CHECKPOINT, *position, state))
+        return bool(await self._run(scripts.CHECKPOINT, *position, _uncopied(state)))
