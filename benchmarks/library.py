@@ -1,0 +1,143 @@
+"""The estimator in process, beside its peers."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import cvxpy
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.linalg.blas import dsyrk
+from skglm.experimental import SqrtLasso
+
+from benchmarks import peers
+from benchmarks.scenes import decibels, scene
+from benchmarks.timing import Comparison, Times, interleave, median, timed
+from estimator import OnlineSpice
+from estimator.arrays import Array
+
+STREAM = 8000
+
+
+def _race(
+    sides: dict[str, tuple[Callable[[], Array], int]], repeats: int
+) -> tuple[dict[str, Times], dict[str, Array]]:
+    """Each side's seconds for each of its units of work, and its estimate."""
+    estimates: dict[str, Array] = {}
+
+    def once(name: str) -> float:
+        run, units = sides[name]
+        return timed(lambda: estimates.update({name: run()}), units)
+
+    return interleave({name: partial(once, name) for name in sides}, repeats), estimates
+
+
+def _recursions(
+    work: str,
+    data: tuple[Array, Array, Array],
+    rivals: dict[str, tuple[peers.Learner, int, float]],
+    repeats: int,
+) -> Iterator[Comparison]:
+    rows, values, theta = data
+    for name, (learner, count, target) in rivals.items():
+        sides = {peers.OURS: (peers.ours(rows, values), len(rows))}
+        sides[name] = learner(rows[:count], values[:count]), count
+        times, estimates = _race(sides, repeats)
+        level = peers.ours(rows[:count], values[:count])()
+        errors = decibels(level, theta), decibels(estimates[name], theta)
+        yield Comparison(
+            work, f"{name}, n = {count:,}", times[peers.OURS], times[name], target, errors
+        )
+
+
+def _bulk(repeats: int) -> Comparison:
+    rows, values, _ = scene(STREAM)
+    sides = {
+        "ours": lambda: timed(lambda: OnlineSpice(500, sweeps=0).update(rows, values), STREAM),
+        "syrk": lambda: timed(lambda: dsyrk(1.0, rows.T), STREAM),
+    }
+    times = interleave(sides, 3 * repeats)
+    return Comparison("Bulk load, `sweeps: 0`", "BLAS syrk", times["ours"], times["syrk"], 0.7)
+
+
+def _skglm(rows: Array, values: Array) -> Callable[[], Array]:
+    norms = np.linalg.norm(rows, axis=0)
+    columns = np.asfortranarray(rows / norms)
+    # This tolerance brings J within 1e-7 of the optimum, as ours does.
+    solver = SqrtLasso(alpha=len(rows) ** -0.5, tol=1e-5, fit_intercept=False)
+    return lambda: solver.fit(columns, values).coef_ / norms
+
+
+def _cvxpy(rows: Array, values: Array) -> Callable[[], Array]:
+    weights = np.linalg.norm(rows, axis=0) / np.sqrt(len(rows))
+
+    def run() -> Array:
+        theta = cvxpy.Variable(rows.shape[1])
+        cost = cvxpy.norm2(values - rows @ theta) + weights @ cvxpy.abs(theta)
+        cvxpy.Problem(cvxpy.Minimize(cost)).solve()
+        return np.asarray(theta.value)
+
+    return run
+
+
+def _exact(n: int, name: str, peer: peers.Learner, repeats: int) -> Comparison:
+    rows, values, theta = scene(n)
+    model = OnlineSpice(500)
+    model.update(rows, values)
+    with warnings.catch_warnings(action="ignore"):
+        times, found = _race(
+            {"ours": (lambda: model.exact().theta, 1), name: (peer(rows, values), 1)}, 3 * repeats
+        )
+    errors = decibels(found["ours"], theta), decibels(found[name], theta)
+    return Comparison(f"`exact`, n = {n:,}", name, times["ours"], times[name], 10, errors)
+
+
+def comparisons(repeats: int) -> Iterator[Comparison]:
+    yield from _recursions("Recursion, a sample", scene(STREAM), peers.PEERS, repeats)
+    rival = {peers.TRANSCRIPTION: (peers.transcription, 100, 40.0)}
+    yield from _recursions("Complex, p = 1,024", scene(STREAM, 1024, complex), rival, repeats)
+    yield _bulk(repeats)
+    for n in (250, 1000):
+        yield _exact(n, "skglm SqrtLasso", _skglm, repeats)
+    yield _exact(100, "cvxpy", _cvxpy, repeats)
+
+
+def growth(repeats: int) -> Iterator[tuple[str, str]]:
+    def further(model: OnlineSpice, rows: Array, values: Array) -> float:
+        return timed(lambda: model.update(rows, values), len(rows))
+
+    sides: dict[str, Callable[[], float]] = {}
+    for p, seen, count in (
+        (50, 8000, 8000),
+        (500, 8000, 2048),
+        (500, 80_000, 2048),
+        (4096, 4096, 128),
+    ):
+        rows, values, _ = scene(seen + count * (repeats + 1), p)
+        model = OnlineSpice(p)
+        model.update(rows[:seen], values[:seen])
+        parts = zip(*(np.split(array[seen:], repeats + 1) for array in (rows, values)), strict=True)
+        label = f"A sample at p = {p:,}, after {seen:,} samples"
+        sides[label] = lambda model=model, parts=parts: further(model, *next(parts))  # type: ignore[misc]
+    for label, times in interleave(sides, repeats).items():
+        yield label, median(times)
+
+
+def plot_error_against_time(file: Path) -> None:
+    rows, values, theta = scene(STREAM)
+    figure = Figure(figsize=(8, 4.4), layout="constrained")
+    axes = figure.subplots()
+    learners = {peers.OURS: peers.ours} | {name: peer[0] for name, peer in peers.PEERS.items()}
+    for name, learner in learners.items():
+        seconds, errors = [], []
+        for count in (125, 250, 500, 1000, 2000, 4000, 8000):
+            run = learner(rows[:count], values[:count])
+            seconds.append(timed(lambda run=run: errors.append(decibels(run(), theta))))  # type: ignore[misc]  # noqa: B023
+            if seconds[-1] > 8:
+                break
+        axes.semilogx(seconds, errors, "o-", label=name, linewidth=3 if name == peers.OURS else 1.5)
+    axes.set(xlabel="Seconds", ylabel="NMSE, dB", title="p = 500; points at n = 125, 250, 500, …")
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(file, dpi=100)

@@ -1,0 +1,1 @@
+"""The numerical section of Zachariah and Stoica's paper, run through this library."""
