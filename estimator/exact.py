@@ -7,6 +7,7 @@ need, and then it takes over.
 import time
 
 import numpy as np
+from scipy.linalg import cho_solve
 
 from estimator import conic
 from estimator.arrays import Array
@@ -22,7 +23,7 @@ from estimator.native import pivoted_cholesky
 from estimator.statistics import Normalised, Statistics, resolution
 
 TOLERANCE = 1e-7  # The relative gap that counts as converged, beyond rounding
-_SWEEPS_PER_CHECK = 16
+_SWEEPS_PER_CHECK = 12
 _SLOW_FLOPS = 1e10  # A cautious BLAS speed, to tell whether one step fits in the time left
 
 
@@ -56,11 +57,36 @@ class _Search:
     def gap(self) -> float:
         return min((max(self.objective - self.bound, 0) + 2 * self.rounding) / self.objective, 1.0)
 
+    def _jump(self, descent: Descent) -> bool:
+        """Once the signs have settled, real data has a closed form that sweeps only creep up on."""
+        x, support = descent.x, np.flatnonzero(descent.x)
+        if x.dtype.kind == "c" or not 0 < len(support) < self.problem.n:
+            return False
+        cross, pull = self.problem.cross[support], self.penalty * np.sign(x[support])
+        gram = self.problem.gram.take(support, 0).take(support, 1)
+        try:
+            factor = np.linalg.cholesky(gram).T, False
+        except np.linalg.LinAlgError:
+            return False
+        free, bias = cho_solve(factor, np.column_stack([cross, pull]), check_finite=False).T
+        least_energy, room = 1 - cross @ free, 1 - pull @ bias
+        if least_energy <= 0 or room <= 0:
+            return False
+        step = free - np.sqrt(least_energy / room) * bias - x[support]
+        # J falls all along the step, up to where the first coefficient changes sign.
+        x[support] += step / max(float((-step / x[support]).max()), 1.0)
+        return True
+
     def descend(self, limit: float, deadline: float) -> None:
         """Sweep until converged, stalled at a zero residual, or out of sweeps or time."""
         descent, done = Descent(self.problem, self.x), 0
+        signs = tried = b""
         while done < limit and not self.within(TOLERANCE) and time.monotonic() < deadline:
-            descent.sweep(_SWEEPS_PER_CHECK)
+            earlier, signs = signs, np.sign(descent.x.real).astype(np.int8).tobytes()
+            has_jumped = False
+            if earlier == signs != tried:
+                tried, has_jumped = signs, self._jump(descent)
+            descent.sweep(1 if has_jumped else _SWEEPS_PER_CHECK)
             done += _SWEEPS_PER_CHECK
             residual_energy, blur = descent.residual_energy, resolution(descent.x, self.problem.n)
             self.offer(descent.x, residual_energy, allowance=self.rounding)

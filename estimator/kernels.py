@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from estimator.arrays import Array, Reals
+from estimator.arrays import Array, Indices, Reals
 from estimator.buffers import Buffers
 from estimator.native import dsyrk, zherk
 
@@ -157,6 +157,20 @@ def mirror(gram: Array) -> None:
                     # Unsigned, so that no code is spent on negative indices.
                     row, column = np.uint64(j), np.uint64(i)
                     gram[row, column] = np.conj(gram[column, row])
+
+
+@strict
+def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array) -> None:
+    """Fill `result` with the part of `gram` on sorted `columns`, scaled to a unit diagonal."""
+    for i in range(len(columns)):
+        row, scale = gram[columns[i]], inverse_norms[i]
+        if len(columns) == len(gram):
+            for j in range(len(columns)):
+                result[i, j] = row[j] * (scale * inverse_norms[j])
+        else:
+            for j in range(len(columns)):
+                result[i, j] = row[np.uint64(columns[j])] * (scale * inverse_norms[j])
+        result[i, i] = 1
 
 
 @strict

@@ -4,7 +4,6 @@ import numpy as np
 
 from estimator import kernels
 from estimator.recursion import Recursion
-from estimator.statistics import whole_gram
 
 _ADDITIVE = ("n", "mass", "mass_squared", "weight", "energy", "error_energy", "error_weight")
 
@@ -34,7 +33,7 @@ def add_statistics(model: Recursion, other: Recursion) -> None:
     buffers, sweeping = model.buffers, model.sweeps > 0
     weight, added = float(buffers.totals[0]["weight"]), float(other.buffers.totals[0]["weight"])
     kernels.fold(buffers, sweeping)
-    buffers.gram[:, : model.p] += whole_gram(other.buffers).conj()
+    buffers.gram[:, : model.p] += other.statistics().gram.conj()
     buffers.cross[:] += other.buffers.cross
     for name in _ADDITIVE:
         buffers.totals[name] += other.buffers.totals[name]

@@ -6,7 +6,6 @@ from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array
 from estimator.errors import InvalidStateError
 from estimator.kernels import FADED, RUNAWAY
 from estimator.recursion import Recursion
-from estimator.statistics import whole_gram
 
 _SLACK = 1e-6
 _LARGEST_SQUARE = 16 * MAX_MAGNITUDE**2 * MAX_WEIGHT  # Of one weighted, centred, complex entry
@@ -86,6 +85,6 @@ def check_plausible(model: Recursion) -> None:
     """Raise InvalidStateError, with the reason, for numbers that no stream could have left."""
     with np.errstate(all="ignore"):  # NaN and infinity fail every comparison.
         _check_counts(model)
-        gram = whole_gram(model.buffers)
+        gram = model.statistics().gram
         _check_sums(model, gram)
         _check_iterate(model, gram)

@@ -7,7 +7,7 @@ from estimator import kernels
 from estimator.arrays import Array, Reals, as_rows, as_values, as_weights, check_count
 from estimator.buffers import allocate
 from estimator.errors import InvalidInputError
-from estimator.statistics import Moments, Statistics, whole_gram
+from estimator.statistics import Moments, Statistics, padded_gram
 
 _NO_PENALTIES = np.zeros(0)
 
@@ -99,4 +99,4 @@ class Recursion:
 
     def statistics(self) -> Statistics:
         """A snapshot that later samples leave alone."""
-        return Statistics(self.moments(), whole_gram(self.buffers))
+        return Statistics(self.moments(), padded_gram(self.buffers))

@@ -67,7 +67,11 @@ class Statistics:
     """Γ = HᴴH and the moments, detached from the model that gathered them."""
 
     moments: Moments
-    gram: Array
+    padded_gram: Array
+
+    @property
+    def gram(self) -> Array:
+        return self.padded_gram[:, : self.moments.p]
 
     def residual_energy(self, theta: Array) -> float:
         """η = ‖y − Hθ‖²"""
@@ -83,10 +87,8 @@ class Statistics:
         if moments.energy <= kernels.FADED:
             columns = columns[:0]
         inverse, size = 1 / moments.norms[columns], np.sqrt(moments.energy)
-        whole = len(columns) == moments.p
-        gram = (self.gram if whole else self.gram[np.ix_(columns, columns)]) * inverse
-        gram *= inverse[:, None]
-        np.fill_diagonal(gram, 1)
+        gram = np.empty((len(columns), len(columns)), self.padded_gram.dtype)
+        kernels.normalise(self.padded_gram, columns, inverse, gram)
         cross = moments.cross[columns] * inverse / size
         return Normalised(gram, cross, columns, size * inverse, moments.p, moments.effective_n)
 
@@ -122,11 +124,11 @@ def resolution(x: Array, n: float) -> float:
     return EPSILON * float(8 * (1 + sizes.sum()) ** 2 + np.sqrt(n) * (1 + sizes @ sizes))
 
 
-def whole_gram(buffers: Buffers) -> Array:
+def padded_gram(buffers: Buffers) -> Array:
     """A copy of Γ with the held rows added. The buffers stay as they are."""
     totals, gram = buffers.totals[0], buffers.gram.copy()
     kernels.add_rows(gram, float(totals["gram_scale"]), buffers.held, int(totals["held_count"]))
     kernels.mirror(gram)
     if gram.dtype.kind == "c":
         np.conjugate(gram, out=gram)
-    return gram[:, : len(gram)]
+    return gram
