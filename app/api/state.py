@@ -1,7 +1,5 @@
 """Exporting, restoring and merging whole states."""
 
-import asyncio
-
 from fastapi import Response
 
 from app.api import examples
@@ -11,7 +9,6 @@ from app.api.sessions import created
 from app.api.writes import commit, key_and_fingerprint
 from app.errors import ConflictError
 from app.ingest.state import read_state, state_spec
-from app.sessions.compute import spawn
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
 from app.store.log import Write
@@ -36,7 +33,7 @@ async def export_state(call: Call) -> Response:
 
     async def export(live: LiveSession) -> Response:
         await live.sync()
-        _, state = await asyncio.shield(spawn(live.replica.inspect(dumps)))
+        state = await live.readings.export()
         headers = {"Content-Disposition": f'attachment; filename="{live.id}.npz"'}
         return Response(state, 200, headers, "application/octet-stream")
 

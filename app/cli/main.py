@@ -30,7 +30,8 @@ cli.command()(demo.demo)
 
 
 def _flag(option: str, value: str) -> str:
-    return "--skip-missing" if option == "on_missing" else f"--{option.replace('_', '-')} {value}"
+    switches = {"on_missing": "--skip-missing", "header": "--no-header"}
+    return switches.get(option, f"--{option.replace('_', '-')} {value}")
 
 
 def main() -> None:

@@ -1,19 +1,18 @@
-"""`olspice send`: check a whole file, then post it under keys that its content decides."""
+"""`olspice send`: from a file and its options to a session that holds its rows."""
 
 import contextlib
-import hashlib
-import secrets
-from dataclasses import dataclass
+import os
 from typing import Annotated, Any
 
 import numpy as np
 import typer
-from rich.progress import MofNCompleteColumn, Progress
 
+from app.cli import upload
 from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
-from app.cli.sources import Source, opened, source_of
+from app.cli.journal import Journal
+from app.cli.sources import opened, source_of
 from app.cli.theta import show
-from app.client import Client, NotFoundError, OlspiceError, Session
+from app.client import NotFoundError, OlspiceError, Session
 from app.client.transports import DEFAULT_URL
 from app.tables import TableOptions, Wanted
 from app.tables.options import DateOrder, Decimal, Delimiter, TimeUnit
@@ -75,49 +74,8 @@ def _check_same(session: Session, dictionary: dict[str, Any] | None, **asked: ob
         )
 
 
-@dataclass
-class _Summary:
-    rows: int = 0
-    width: int = 0
-    is_complex: bool = False
-    digest: str = ""
-
-
-def _check(source: Source) -> _Summary:
-    """Read everything once, so that a bad line is found before any sample is sent."""
-    summary, digest = _Summary(), hashlib.sha256()
-    with err.status("Checking the file"):
-        for block in source.blocks():
-            summary.rows += len(block.values)
-            summary.width = block.inputs[0].size
-            summary.is_complex |= np.iscomplexobj(block.values)
-            digest.update(repr((len(block.values), block.source)).encode())
-            for array in (block.inputs, block.values, block.weights):
-                digest.update(b"" if array is None else array.tobytes())
-    summary.digest = digest.hexdigest()
-    return summary
-
-
-def _post(
-    client: Client, session_id: str, source: Source, rows: int, key: str, name: str | None
-) -> int:
-    """Returns how many samples were new."""
-    accepted = 0
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task, left = progress.add_task("Sending", total=rows), rows
-        for number, block in enumerate(source.blocks()):
-            if not left:  # A logger has added lines since the check.
-                break
-            part = slice(left)
-            weights = None if block.weights is None else block.weights[part]
-            arrays = block.inputs[part], block.values[part], weights
-            receipt = client.send(
-                session_id, *arrays, source=block.source or name, key=f"{key} {number}"
-            )
-            accepted, left = accepted + receipt.accepted, left - len(arrays[1])
-            progress.update(task, completed=rows - left)
-    return accepted
+def _journal(url: str, session: Session, file: str, source: str | None) -> Journal:
+    return Journal(url, session.id, session.created_at.isoformat(), os.path.realpath(file), source)
 
 
 def send(
@@ -159,15 +117,12 @@ def send(
     encoding: Annotated[str | None, _option("A code page other than Windows-1252.")] = None,
     sheet: Annotated[str | None, _option("The workbook's sheet.")] = None,
     again: Annotated[bool, _option("Count the file a second time, on purpose.", "--again")] = False,
-    resume: Annotated[
-        str, _option("Finish an interrupted --again, with the code that it gave.")
-    ] = "",
     url: Url = DEFAULT_URL,
     token: Token = None,
 ) -> None:
     """Send a file's rows to a session, creating it if need be, and print the result.
 
-    If it is interrupted, run it again within a day: no row counts twice.
+    If it is interrupted or the file grows, run it again: no row counts twice.
     """
     options = TableOptions(
         target=target,
@@ -195,14 +150,17 @@ def send(
             dictionary = session.dictionary
         wanted, settings = _wanted(session, dictionary), _stored_settings(session, dictionary)
         samples = source_of(stream, options, sheet, wanted, settings)
-        summary = _check(samples)
+        recorded = _journal(url, session, file, source).read() if session else None
+        # A session with fewer samples than were sent has been set back to a backup.
+        is_current = session and recorded and session.n >= recorded.start
+        summary = upload.survey(samples, recorded if is_current else None)
         if not summary.rows or wanted.count not in (None, summary.width):
             raise CommandError(
                 f"the file has {summary.width} inputs, but the session takes {wanted.count}"
             )
         if session is None:
             features = None if dictionary else samples.features
-            client.create(
+            session = client.create(
                 session_id,
                 p=None if dictionary or features else summary.width,
                 features=features,
@@ -215,13 +173,13 @@ def send(
         for note in samples.notes():
             err.print(printable(note))
 
-        run = resume or (secrets.token_hex(4) if again else "")
+        place, journal = upload.starting_place(summary, again), _journal(url, session, file, source)
         try:
-            key = f"{summary.digest} {run} {source}"
-            accepted = _post(client, session_id, samples, summary.rows, key, source)
+            accepted = upload.post(
+                client, session_id, samples, source, summary.rows, place, journal
+            )
         except (OlspiceError, KeyboardInterrupt) as error:
-            advice = f"run it with --resume {run}" if run else "run it again"
-            raise CommandError(f"{str(error) or 'interrupted'}. To finish, {advice}") from None
+            raise CommandError(f"{str(error) or 'interrupted'}. To finish, run it again") from None
         news = f"Sent {accepted:,} rows to {session_id}."
         if accepted < summary.rows:
             news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."

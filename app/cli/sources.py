@@ -129,9 +129,10 @@ class NdjsonSource(Source):
         from estimator import EstimatorError
 
         limits = Settings.model_construct(max_work=1e30, max_p=2**14)
-        spec = Spec(self._settings) if self._settings else None
+        spec = None
         for numbers, body in self._chunks():
             try:
+                spec = spec or (Spec(self._settings) if self._settings else None)
                 batch = read_samples(decode_ndjson(body, limits), spec, limits)
                 spec = spec or implied_spec(batch, limits)
                 runs = batch.sources or [("", len(batch))]

@@ -63,6 +63,10 @@ def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
         raise InvalidError(
             f"row 0: {spec.input_name} has {found} values, but this session takes {needed}"
         )
+    if inputs.size * spec.input_dtype.itemsize > 2 * limits.max_body_bytes:
+        raise TooLargeError(
+            "as doubles, the rows take over twice OLSPICE_MAX_BODY_BYTES: send fewer"
+        )
     inputs = _for_session(inputs, spec.input_dtype, spec.input_name)
     check_range(inputs, spec.input_name)
     return inputs

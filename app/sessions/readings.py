@@ -10,7 +10,7 @@ from app.ingest.spec import Spec
 from app.sessions.compute import Compute, spawn
 from app.sessions.replica import Replica
 from app.store.log import Position
-from estimator import Estimate, OnlineSpice, classical
+from estimator import Estimate, OnlineSpice, classical, dumps
 from estimator.exact import exact
 from estimator.refit import refit
 
@@ -56,6 +56,7 @@ class Readings:
     def __init__(self, replica: Replica, compute: Compute, time_budget: float) -> None:
         self._replica, self._compute, self._budget = replica, compute, time_budget
         self._online: Reading | None = None
+        self._export: asyncio.Task[bytes] | None = None
         self._solves: dict[Query, _Solve] = {}
 
     @staticmethod
@@ -83,6 +84,20 @@ class Readings:
         if len(self._solves) > _KEPT:
             del self._solves[next(iter(self._solves))]
         return solve.task.result() if solve.task.done() else await asyncio.shield(solve.task)
+
+    async def export(self) -> bytes:
+        """The state as of now or later. Callers that come before it is written share it."""
+        if self._export is None:
+            self._export = spawn(self._dump())
+        return await asyncio.shield(self._export)
+
+    async def _dump(self) -> bytes:
+        try:
+            async with self._compute.solver():
+                # No update can come between the lock's release and the line below.
+                return (await self._replica.inspect(dumps))[1]
+        finally:
+            self._export = None
 
     async def _solve(self, query: Query, solve: _Solve) -> Reading:
         def take(model: OnlineSpice) -> tuple[Callable[[], Estimate], float | None]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from app import metrics
-from app.errors import DamagedError
+from app.errors import BusyError, DamagedError
 from app.ingest.spec import Spec
 from app.logs import log
 from app.sessions.backlog import Backlog
@@ -38,7 +38,7 @@ class Replica:
         self.fetched = self.applied = _NOWHERE
         self.applying: asyncio.Task[None] | None = None
         self.damage: DamagedError | None = None
-        self.updated_ms = 0
+        self.updated_ms = self._rewound_from = 0
         self.backlog = Backlog()
 
     async def inspect(
@@ -47,7 +47,9 @@ class Replica:
         """Run `look` between updates. Unless `quick`, the caller must not be cancelled."""
         async with self._lock:
             if self.damage or self._model is None:
-                raise self.damage or DamagedError("the session has not been loaded")
+                raise self.damage or BusyError("the session is being loaded again")
+            if self.applied.seq < self._rewound_from:
+                raise BusyError("Redis was set back, and the session is catching up with it")
             return self.applied, await self._compute.run(look, self._model, quick=quick)
 
     def _damaged(self, cause: str) -> DamagedError:
@@ -84,6 +86,8 @@ class Replica:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
             self.fetched = self.applied = position
             self.backlog = Backlog()
+            if reason == "diverged":  # Readers who synced earlier must not see this older state.
+                self._rewound_from = view.head.seq
         return view
 
     def _staleness(self, view: View) -> str | None:

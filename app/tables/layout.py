@@ -28,6 +28,8 @@ class Layout:
     """Data starts here."""
     evidence: tuple[bool, bool, bool, int]
     """How well this way of splitting lines explains them. More is better."""
+    doubtful_line: int | None = None
+    """A line above the data that may be a header, but does not match the columns."""
 
 
 def _names(cells: list[str], by_spaces: bool) -> list[str]:
@@ -77,12 +79,12 @@ class _Opening:
         return len(self.rows)
 
     def header_naming(self, target: str) -> int | None:
-        found = []
-        for index, (_, cells) in enumerate(self.rows[: self.first_data(flawless=True) + 1]):
+        found, last = [], self.first_data(flawless=True)  # A header may have numbers for names.
+        for index, (_, cells) in enumerate(self.rows[: last + 1]):
             names = _names(cells, self.by_spaces)
             fits = len(names) == self.width or not self.by_spaces
             if fits and _filled(names) > 1 and canonical(target) in map(canonical, names):
-                found.append((not COMMENT.match(cells[0]), _filled(names), index))
+                found.append((index < last, not COMMENT.match(cells[0]), _filled(names), index))
         return max(found)[-1] if found else None
 
     def header_by_shape(self, insisted: bool) -> int | None:
@@ -109,5 +111,15 @@ def find_layout(rows: list[Row], options: TableOptions, by_spaces: bool = False)
     if header is not None:
         names = _names(rows[header][1], by_spaces)
         return Layout(names, len(names), rows[header][0] + 1, evidence)
-    start = opening.first_data(flawless=False)
-    return Layout(None, opening.width, rows[start if start < len(rows) else 0][0], evidence)
+    start = opening.first_data(flawless=False) % len(rows)
+    while start and is_number(rows[start - 1][1][0]):  # A damaged row is no title.
+        start -= 1
+    doubtful = None
+    if start and options.header is None and not is_number(target):
+        line, cells = rows[start - 1]
+        names = _names(cells, by_spaces)
+        spans = _filled(names) >= max(2, opening.width - 1)
+        if COMMENT.match(cells[0]):
+            spans = len(names) == opening.width
+        doubtful = line if spans or canonical(target) in map(canonical, names) else None
+    return Layout(None, opening.width, rows[start][0], evidence, doubtful)

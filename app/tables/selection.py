@@ -18,6 +18,7 @@ from app.tables.table import Columns, Table
 
 Floats = NDArray[np.float64]
 _TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "average", "mean"}
+_SUMMARY_ROWS = 6
 _LARGEST = 1e100  # The estimator's own limit, checked here so that the message can name a line
 
 
@@ -26,6 +27,17 @@ class Block:
     inputs: Floats
     values: Floats
     weights: Floats | None
+
+
+def _marker_values(markers: Sequence[str]) -> list[float]:
+    """One marker may have a decimal comma, as -200,0; or be a list, as -200,-999."""
+    values: list[float | None] = []
+    for marker in markers:
+        whole = numbers.parse(marker, "comma" if "," in marker else "point")
+        values += (
+            [whole] if whole is not None else [numbers.parse(p, "point") for p in marker.split(",")]
+        )
+    return [value for value in values if value is not None]
 
 
 class Selection:
@@ -41,6 +53,7 @@ class Selection:
         self._decimals = {index: self._decimal(index) for index in self._numeric}
         self._date_order = self._settle_dates() if roles.are_dates else None
         self._has_zone: bool | None = None
+        self._markers = _marker_values(table.options.missing)
 
     def _settle_dates(self) -> DateOrder:
         cells = (
@@ -96,10 +109,7 @@ class Selection:
         decimal = self._decimals[index]
         values = numbers.parse_column(cells, decimal)
         is_weight = index in self._weight
-        for marker in self._options.missing:
-            value = numbers.parse(marker, "point" if "," not in marker else decimal)
-            if value is not None:
-                values[values == value] = np.nan
+        values[np.isin(values, self._markers)] = np.nan
         suspect = ~(np.abs(values) <= _LARGEST) | (is_weight & (values <= 0))
         for row in np.flatnonzero(suspect).tolist():
             where = f"{self._place(lines[row], index)}: {quoted(cells[row])}"
@@ -129,17 +139,23 @@ class Selection:
         return TableError(f"{self._place(line, index)}: {cause}", *remedies)
 
     def _without_total(self) -> Iterator[Columns]:
-        """A closing row of sums is no sample, even if its label is in a column that is left out."""
+        """Closing rows of sums are no samples, even if their labels are in a column left out."""
         for block, following in itertools.pairwise(itertools.chain(self._table.blocks(), [None])):
             assert block is not None
             lines, columns = block
-            labels = [c[-1] for c in columns if canonical(c[-1]) in _TOTALS and c.count(c[-1]) == 1]
-            if following is None and labels:
+            labels = [
+                (row, column[row])
+                for row in range(max(len(lines) - _SUMMARY_ROWS, 0), len(lines))
+                for column in (columns if following is None else ())
+                if canonical(column[row]) in _TOTALS and column.count(column[row]) == 1
+            ]
+            if labels:
+                row, label = labels[0]
                 if self._options.on_missing == "refuse":
-                    cause = f"line {lines[-1]} is a summary row ({quoted(labels[0])}), not a sample"
+                    cause = f"line {lines[row]} is a summary row ({quoted(label)}), not a sample"
                     raise TableError(cause, ("on_missing", "skip"))
-                self.skipped += 1
-                lines, columns = lines[:-1], [column[:-1] for column in columns]
+                self.skipped += len(lines) - row
+                lines, columns = lines[:row], [column[:row] for column in columns]
             if lines:
                 yield lines, columns
 

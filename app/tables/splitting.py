@@ -25,7 +25,9 @@ _OPENING_LINES, _OPENING_CHARACTERS = 400, 2**18
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     """A note may span lines, but not with delimited numbers on them: that is a stray quote."""
     later = (line.split(delimiter) for cell in cells for line in cell.splitlines()[1:])
-    return any(len(parts) > 1 and 2 * sum(map(is_number, parts)) >= len(parts) for parts in later)
+    return any(
+        len(parts) >= max(2, len(cells) - 1) and any(map(is_number, parts)) for parts in later
+    )
 
 
 def split(lines: Iterable[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:

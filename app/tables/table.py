@@ -1,6 +1,7 @@
 """A table with its header found: named columns of text, read in blocks, as often as needed."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self
 
@@ -26,6 +27,13 @@ class Table:
         options: TableOptions,
         delimiter: str = "",
     ) -> None:
+        if layout.doubtful_line:
+            raise TableError(
+                f"line {layout.doubtful_line} looks like a header, but does not name the target "
+                f"among {layout.width} columns",
+                ("target", "NAME"),
+                ("header", "false"),
+            )
         self._rows, self.options, self.delimiter = rows, options, delimiter
         self.has_header, self.width = layout.names is not None, layout.width
         self.names = layout.names or [str(position + 1) for position in range(layout.width)]
@@ -33,7 +41,7 @@ class Table:
         for index, name in enumerate(self.names):
             self._canonical.setdefault(canonical(name), []).append(index)
         firsts = [cells[0] for _, cells in itertools.islice(rows(), 50)]
-        self._first_column_is_text = not any(map(is_number, firsts))
+        self._labels_look_like_comments = all(map(COMMENT.match, firsts))
 
     @classmethod
     def from_text(cls, stream: IO[bytes], options: TableOptions, most_columns: int = 2**14) -> Self:
@@ -81,12 +89,16 @@ class Table:
             return int(name) - 1 if 1 <= int(name) <= self.width else None
         return matches[0] if matches else None
 
-    def _is_comment(self, cells: list[str]) -> bool:
-        """A full row that starts with a label such as #12 is data."""
-        if not COMMENT.match(cells[0]):
-            return False
-        is_full = len(cells) == self.width and self.delimiter != splitting.SPACES
-        return not (is_full and self._first_column_is_text and any(map(is_number, cells[1:])))
+    def _despite_mark(self, cells: list[str]) -> list[str] | None:
+        """What to read for a row that starts like a comment: None if it is one."""
+        if len(cells) != self.width or not any(map(is_number, cells[1:])):
+            return None
+        if self._labels_look_like_comments:  # Such as #1, #2, #3
+            return cells
+        if re.match(r"\s*(#|//|%)(\s|$)", cells[0]):
+            return None
+        # A row commented out, or a cell such as #NV: either is refused, or counted as skipped.
+        return [cells[0]] * self.width
 
     def _fitted(self, line: int, cells: list[str]) -> list[str]:
         by_spaces = self.delimiter in (splitting.SPACES, splitting.WIDE_SPACES)
@@ -103,8 +115,10 @@ class Table:
         lines: list[int] = []
         rows: list[list[str]] = []
         for line, cells in self._rows():
-            if self._is_comment(cells):
-                continue
+            if COMMENT.match(cells[0]):
+                if (kept := self._despite_mark(cells)) is None:
+                    continue
+                cells = kept
             lines.append(line)
             rows.append(cells if len(cells) == self.width else self._fitted(line, cells))
             if len(rows) * self.width >= _BLOCK_CELLS:

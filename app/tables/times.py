@@ -51,14 +51,23 @@ def _from_digits(match: re.Match[str], order: DateOrder) -> datetime:
     return day + timedelta(hours=hour, minutes=minute, seconds=second)
 
 
+def _tidied(cell: str) -> str:
+    """Without a weekday, and with GMT+1 as +01, which dateutil would take to be west of GMT."""
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+", "", cell.strip(), flags=re.I)
+    return re.sub(
+        r"(?:GMT|UTC) ?([+-])(\d(?!\d))?", lambda m: m[1] + (f"0{m[2]}" if m[2] else ""), text
+    )
+
+
 def parse(cell: str, order: DateOrder) -> datetime | None:
-    text = cell.strip()
+    text = _tidied(cell)
     try:
         if match := _NUMERIC.fullmatch(text):
             return _from_digits(match, order)
         if len(text) > 64:
             return None
-        if not re.search("[A-Za-z]{3}", text):
+        # Only a month in words leaves dateutil nothing to guess.
+        if not re.search("jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text, re.I):
             return datetime.fromisoformat(text)
         # dateutil fills gaps from a default, so two defaults show whether the date is complete.
         first, second = (parser.parse(text, default=day, tzinfos=_zone) for day in _DEFAULTS)
@@ -79,7 +88,7 @@ def settle_order(cells: Iterable[tuple[int, str]], column: str) -> DateOrder:
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"]
     example = None
     for line, cell in cells:
-        match = _NUMERIC.fullmatch(cell.strip())
+        match = _NUMERIC.fullmatch(_tidied(cell))
         if not match or len(match["a"]) == 4:
             continue
         year_may_lead = match["separator"] == "-" and len(match["c"]) < 4

@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from typing import IO
@@ -38,6 +39,8 @@ def sheet_rows(stream: IO[bytes], sheet: str | None) -> Iterator[Row]:
                 yield number, cells
     except (
         zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
         KeyError,
         ValueError,
         OSError,

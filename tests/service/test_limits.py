@@ -9,7 +9,7 @@ import psutil
 import pytest
 from numpy.lib.format import write_array_header_1_0
 
-from tests.calls import ADMIN_KEY, CSV, NDJSON, NPY, ok, post_rows, refused
+from tests.calls import ADMIN_KEY, CSV, NDJSON, NPY, npy, ok, post_rows, refused
 from tests.processes import Redis, Service, until
 from tests.scenes import fitted, scene
 from tests.states import altered
@@ -149,6 +149,10 @@ def test_refusals_need_little_memory_and_processor_time(tmp_path, shared_redis, 
         for route, headers, body in hostile_bodies(state):
             response = service.http.post(f"{path}/{route}", content=body, headers=headers)
             assert response.status_code in (400, 413, 422), (body[:20], response.text)
+        narrow = npy(np.ones((190_000, 330), np.int8))
+        refused(
+            service.http.post(f"{path}-new/samples", content=narrow, headers=NPY), 413, "doubles"
+        )
         assert service.http.get(f"{path}/state").content == state
 
 

@@ -19,6 +19,11 @@ ROWS, VALUES, _ = scene(30, 3)
 MATRIX = np.column_stack([ROWS, VALUES])
 
 
+@pytest.fixture(autouse=True)
+def private_journal(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+
+
 @pytest.fixture
 def olspice(service, tmp_path):
     def run(*arguments, fails=False, stdin=None, **settings):
@@ -111,14 +116,28 @@ def test_a_bad_last_line_sends_nothing(olspice, http, tmp_path, sid, path):
 
 
 def test_run_again_after_kill_9_it_counts_no_row_twice(olspice, service, client, tmp_path, sid):
-    rows, values, _ = scene(60_000, 3)
-    write_table(tmp_path / "t.csv", np.column_stack([rows, values]))
+    rows, values, _ = scene(60_500, 3)
+    write_table(tmp_path / "t.csv", np.column_stack([rows, values])[:60_000])
     client.create(sid, features=list("abc"), sweeps=200)
     with Process([*OLSPICE, "send", sid, "t.csv", "--url", service.url], tmp_path, environment()):
         until(lambda: client.session(sid).n)
     assert client.session(sid).n < 60_000
+    write_table(tmp_path / "t.csv", np.column_stack([rows, values]))  # The logger has gone on.
     olspice("send", sid, "t.csv")
     assert client.theta(sid).theta.tolist() == fitted(rows, values, sweeps=200).theta.tolist()
+
+
+def test_a_grown_file_adds_only_its_new_rows_and_keys_serve_without_a_journal(
+    olspice, client, tmp_path, sid
+):
+    for name, count in (("a.csv", 20), ("copy.csv", 20), ("a.csv", 30), ("a.csv", 30)):
+        write_table(tmp_path / name, MATRIX[:count])
+        olspice("send", sid, name, "--no-intercept")
+        assert (
+            client.theta(sid).theta.tolist() == fitted(ROWS[:count], VALUES[:count]).theta.tolist()
+        )
+    write_table(tmp_path / "a.csv", np.delete(MATRIX, 5, axis=0))
+    assert "have changed" in olspice("send", sid, "a.csv", fails=True).stderr
 
 
 def test_a_million_rows_take_no_more_than_twice_the_memory_of_a_tenth(

@@ -119,6 +119,13 @@ def test_the_rest_of_a_column_settles_its_decimal_mark_however_late(later, optio
         ('a,note,y\n1,5,2\n3,"open,4\n5,6,7\n8,9,1\n', ["line 3", "quote"]),
         ("a,site,y\n1,Oslo,2\n", ["line 2, column 'site'", "text_columns=skip"]),
         ("a,y\n1,2\n3,4\nTotal,6\n", ["line 4 is a summary row"]),
+        ("id,a,y\nu,1,2\nv,3,4\nMean,2,3\nStd,1,1\n", ["line 4 is a summary row"]),
+        ('a,y,m,n,o\n1,2,u,v,"w\n3,4,u,v,w\n5,6,u,v,w\n', ["line 2", "quote"]),
+        ('"y" "a" "b"\n"1" 10.5 1.5 2.5\n"2" 3 4 5\n', ["line 1 looks like a header"]),
+        ("time y a\n2026-01-01 10:00 10.5 1.5\n", ["line 1 looks like a header", "header=false"]),
+        ("# b,a,out\n1,2,3\n", ["line 1 looks like a header"]),
+        ("a,b,y\n1,2,3\n#NV,4,5\n", ["line 3", "'#NV'"]),
+        ("1.5 err\n1 2 3\n4 5 6\n", ["line 1"]),
         ("a,a,y\n1,2,3\n", ["columns 1 and 2"]),
         ("a,b\n1,2\n", ["no column 'y'", "'a', 'b'", "target="]),
         ("a,y\n", ["no rows"]),
@@ -134,10 +141,16 @@ def test_what_cannot_be_read_for_certain_is_refused_with_its_place(table, phrase
 
 
 def test_skipped_rows_and_columns_are_counted():
-    table = "id,a,y\n#1,1,2\n#2,-200,3\n#3,-200.0,3\n#4,x,4\n#5,5,\n#6,7,8\nTotal,13,20\n"
+    assert matrix(select("ok,a,y\nY,1,2\nN,3,4\n", text_columns="skip")).tolist() == [
+        [1, 2],
+        [3, 4],
+    ]
+    for marker in ("-200,0", "-999,-200"):
+        assert len(matrix(select("a;y\n-200;1\n5;2\n", missing=[marker], on_missing="skip"))) == 1
+    table = "id,a,y\n#1,1,2\n#2,-200,3\n#3,-200.0,3\n#4,x,4\n#5,5,\n#6,7,8\n"
     selection = select(table, on_missing="skip", text_columns="skip", missing=["-200"])
     assert_array_equal(matrix(selection), [[1, 2], [7, 8]])
-    assert (selection.skipped, selection.left_out) == (5, ["id"])
+    assert (selection.skipped, selection.left_out) == (4, ["id"])
 
 
 @pytest.mark.parametrize(
@@ -151,6 +164,8 @@ def test_skipped_rows_and_columns_are_counted():
         "{day}.4.2026 15:30",
         "4/{day}/26 3:30 PM",
         "{day} Apr 2026 15:30",
+        "Fri {day:02}/04/2026 16:30 UTC+1",
+        "Fri Apr {day:02} 2026 16:30:00 GMT+0100",
         "April {day}, 2026 3:30 pm",
         "{day:02}/04/2026;15:30",
     ],

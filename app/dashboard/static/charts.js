@@ -20,7 +20,7 @@ const shortened = (name, most) => (name.length > most ? `${name.slice(0, most - 
 
 function axis(text, options = {}) {
   const lines = { gridcolor: colour("line"), zerolinecolor: colour("muted") };
-  return { title: { text, standoff: 8 }, automargin: true, ...lines, ...options };
+  return { title: { text, standoff: 8, font: { size: 13 } }, automargin: true, ...lines, ...options };
 }
 
 /** Real coefficients keep their sign; complex ones show their magnitude. */
@@ -32,7 +32,7 @@ const valueTitle = (estimate, name) => (Array.isArray(estimate.theta) ? name : `
 
 function errorBars(estimate, indices) {
   const errors = standardErrors(estimate);
-  const array = indices.map((i) => (errors.has(i) ? 2 * errors.get(i) : null));
+  const array = indices.map((i) => (errors.has(i) ? 2 * errors.get(i) : undefined));
   return { visible: errors.size > 0, array, color: colour("text"), thickness: 1.2, width: 4 };
 }
 
@@ -92,7 +92,7 @@ function image({ dictionary }, estimate) {
 function namedBars(estimate) {
   const places = estimate.features.map((_, i) => i);
   const ticktext = estimate.features.map((name) => asText(shortened(name, innerWidth < 640 ? 16 : 32)));
-  const title = valueTitle(estimate, "Coefficient") + (estimate.std_error ? ", ± 2 standard errors" : "");
+  const title = valueTitle(estimate, "Effect of one unit") + (estimate.std_error ? ", ± 2 s.e." : "");
   const bars = {
     type: "bar",
     orientation: "h",

@@ -13,7 +13,7 @@ function cells(session) {
 
 function newRow(id) {
   const link = element("a", { href: `#/sessions/${id}` }, id);
-  const others = ["", "number", "number", "optional"].map((className) => element("td", { className }));
+  const others = ["optional", "number", "number", "optional"].map((className) => element("td", { className }));
   return element("tr", {}, element("td", {}, link), ...others);
 }
 
