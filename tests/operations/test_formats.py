@@ -1,0 +1,112 @@
+"""What a released version stored must open for ever. Never rewrite a fixture: add a folder.
+
+Each session was restored from its first part, was sent its second under a key, and, unless it
+forgets, had its third merged in. So checkpoints and both kinds of log entry are covered.
+"""
+
+import base64
+import json
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from app.client import Client
+from app.ingest.spec import SessionSettings, Spec
+from app.settings import Settings
+from estimator import DictionarySpice, dumps, loads
+from estimator.expansion import create
+from tests.processes import ROOT, Redis, Service
+
+FIXTURES = ROOT / "tests/fixtures"
+SESSIONS = {
+    "named": {"features": ["a", "b", "c"], "intercept": True},
+    "complex": {"p": 3, "dtype": "complex", "forgetting": 0.95},
+    "echo": {"dictionary": {"kind": "fir", "taps": 3}},
+    "spectrum": {"dictionary": {"kind": "sinusoids", "frequencies": [0.1, 0.3]}, "sweeps": 0},
+    "image": {"dictionary": {"kind": "fourier2d", "shape": [1, 2]}},
+}
+every_format = pytest.mark.parametrize(
+    "folder", sorted(FIXTURES.glob("format-*")), ids=lambda f: f.name
+)
+
+
+def stored(settings):
+    return Spec.requested(SessionSettings(**settings), Settings()).settings
+
+
+def history(name):
+    """Four parts of (inputs, y, weight), from a formula, as random streams may change."""
+    numbers = (np.arange(60 * 5).reshape(60, 5) ** 2 % 23 - 11) / 8
+    inputs = {
+        "named": numbers[:, :3],
+        "complex": numbers[:, :3] + 1j * numbers[:, 1:4],
+        "image": numbers[:, :2],
+    }
+    columns = inputs.get(name, numbers[:, 0]), numbers[:, 0] + numbers[:, 4] / 4, 2 + numbers[:, 3]
+    return list(zip(*(np.split(column, [37, 44, 52]) for column in columns), strict=True))
+
+
+def feed(model, part):
+    model.observe(*part, "probe") if isinstance(model, DictionarySpice) else model.update(*part)
+
+
+def expected(name):
+    settings, parts = stored(SESSIONS[name]), history(name)
+    model, other = create(settings), create(settings)
+    for part in parts[:2]:
+        feed(model, part)
+    if settings["forgetting"] == 1:
+        feed(other, parts[2])
+        model.merge(other)
+    feed(model, parts[3])
+    return model
+
+
+def assert_same(model, name):
+    wanted = expected(name)
+    assert (model.n, model.settings) == (wanted.n, wanted.settings)
+    assert_allclose(model.statistics().gram, wanted.statistics().gram, atol=1e-10)
+    assert_allclose(model.theta, wanted.theta, atol=1e-10)
+    assert model.exact().intercept == pytest.approx(wanted.exact().intercept, abs=1e-6)
+    assert model.prequential_rmse == pytest.approx(wanted.prequential_rmse)
+
+
+def assert_serves(service, folder):
+    with Client(service.url, "k") as client:
+        assert [session.id for session in client.sessions()] == sorted([*SESSIONS, "empty"])
+        for name in SESSIONS:
+            assert client.send(name, *history(name)[1], source="probe", key="kept").duplicate
+            client.send(name, *history(name)[3], source="probe")
+            assert_same(loads(client.export(name)), name)
+    with Client(service.url, (folder / "token.txt").read_text()) as reader:
+        assert reader.session("named").features == ["a", "b", "c"]
+
+
+@every_format
+@pytest.mark.parametrize("name", SESSIONS)
+def test_an_exported_state_opens_and_goes_on(folder, name):
+    model = loads((folder / f"{name}.npz").read_bytes())
+    feed(model, history(name)[3])
+    assert_same(loads(dumps(model)), name)
+
+
+@every_format
+def test_the_keys_of_an_outside_redis_open(folder, tmp_path):
+    with Redis(tmp_path) as server:
+        for command in json.loads((folder / "keys.json").read_text()):
+            name, *arguments = map(base64.b64decode, command)
+            server.client.execute_command(name.decode(), *arguments)
+        with Service(
+            tmp_path, redis_url=server.url, admin_key="k", idempotency_ttl=1e10
+        ) as service:
+            assert_serves(service, folder)
+
+
+@every_format
+def test_the_embedded_data_directory_opens(folder, tmp_path):
+    shutil.copytree(folder / "data", tmp_path / "olspice-data")
+    with Service(tmp_path, admin_key="k", idempotency_ttl=1e10) as service:
+        assert_serves(service, folder)
+        service.stop()

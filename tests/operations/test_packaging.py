@@ -1,0 +1,102 @@
+"""Each way of installing runs the main job from outside the checkout. These use committed files."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.calls import ok, post_rows
+from tests.processes import ROOT, Service
+from tests.scenes import fitted, scene
+
+pytestmark = pytest.mark.packaging
+
+
+def run(*command, **options):
+    subprocess.run(list(map(str, command)), check=True, **options)
+
+
+def assert_does_the_job(service):
+    rows, values, _ = scene(100, 20)
+    ok(post_rows(service.http, "/sessions/a", rows, values))
+    assert ok(service.http.get("/sessions/a/theta"))["theta"] == pytest.approx(
+        fitted(rows, values).theta
+    )
+    for page in ("/", "/static/main.js", "/static/plotly.min.js", "/docs"):
+        assert service.http.get(page).is_success
+
+
+@pytest.fixture
+def clone(tmp_path):
+    run("git", "clone", "--quiet", ROOT, tmp_path / "clone")
+    return tmp_path / "clone"
+
+
+def test_make_run_on_a_fresh_clone_gives_the_readmes_output(clone):
+    readme = (clone / "README.md").read_text()
+    commands = re.findall(r"^\$ (curl (?:.*\\\n)*.*)\n(.*)", readme, re.MULTILINE)
+    with Service(clone, command=["make", "run"]) as service:
+        assert len(commands) == 2
+        for command, shown in commands:
+            printed = subprocess.check_output(
+                command.replace("8000", str(service.port)), shell=True
+            )
+            rounded = {"parse_float": lambda text: round(float(text), 8)}
+            assert json.loads(printed, **rounded) == json.loads(shown, **rounded)
+        assert_does_the_job(service)
+        os.killpg(service.process.pid, signal.SIGINT)
+        service.process.wait(60)
+        assert "shutdown complete" in service.log
+
+
+def test_a_wheel_and_a_git_install_run(clone, tmp_path):
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    pip, olspice = tmp_path / "env/bin/pip", tmp_path / "env/bin/olspice"
+    run(pip, "wheel", "--quiet", "--no-deps", "--wheel-dir", tmp_path, clone)
+    for number, source in enumerate([*tmp_path.glob("olspice-*.whl"), f"git+file://{clone}"]):
+        run(pip, "install", "--quiet", "--no-compile", source)
+        with Service(tmp_path / f"elsewhere-{number}", command=[olspice, "serve"]) as service:
+            assert_does_the_job(service)
+            assert service.stop() == 0
+        run(pip, "uninstall", "--quiet", "--yes", "olspice")
+    assert number == 1
+
+
+def test_the_dockerfiles_commands_run_in_a_clean_directory(clone, tmp_path):
+    """Its absolute paths move under a scratch root. Base images and users are not replayed."""
+    text = (clone / "Dockerfile").read_text().replace("\\\n", " ")
+    text = re.sub(r"(?<=[ =])(/opt|/var|/data|/build)", rf"{tmp_path}/root\1", text)
+    text = re.sub(r"useradd [^&]+&& |-o olspice ", "", text)
+    included = re.findall(r"^!(.+)", (clone / ".dockerignore").read_text(), re.MULTILINE)
+    env = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    folder, commands = tmp_path, {}
+    for instruction, rest in re.findall(r"^([A-Z]+) (.+)", text, re.MULTILINE):
+        if instruction == "WORKDIR":
+            (folder := tmp_path / rest).mkdir(parents=True, exist_ok=True)
+        elif instruction == "COPY" and not rest.startswith("--from"):
+            *sources, target = rest.split()
+            assert set(sources) <= set(included)
+            for source in sources:
+                copy = shutil.copytree if (clone / source).is_dir() else shutil.copy
+                copy(clone / source, folder / target)
+        elif instruction == "COPY":
+            shutil.rmtree(tmp_path / "root/build")  # The last stage has only what it copies.
+        elif instruction == "ENV":
+            env |= dict(pair.replace("$PATH", env["PATH"]).split("=") for pair in shlex.split(rest))
+        elif instruction == "RUN":
+            run("sh", "-c", rest, cwd=folder, env=env)
+        elif instruction in ("CMD", "HEALTHCHECK"):
+            commands[instruction] = json.loads(rest[rest.index("[") :])
+    assert list((tmp_path / "root/var/cache/olspice").rglob("*.nbc"))
+    service = Service(folder, command=commands["CMD"])
+    service.env = env | {"OLSPICE_PORT": str(service.port), "OLSPICE_HOST": "127.0.0.1"}
+    with service:
+        run(*commands["HEALTHCHECK"], env=service.env)
+        assert_does_the_job(service)
+        assert service.stop() == 0
