@@ -64,8 +64,8 @@ def _bulk(repeats: int) -> Comparison:
 def _skglm(rows: Array, values: Array) -> Callable[[], Array]:
     norms = np.linalg.norm(rows, axis=0)
     columns = np.asfortranarray(rows / norms)
-    # This tolerance brings J within 1e-7 of the optimum, as ours does.
-    solver = SqrtLasso(alpha=len(rows) ** -0.5, tol=1e-5, fit_intercept=False)
+    # Its default tolerance brings J within about 1e-7 of the optimum, which ours certifies.
+    solver = SqrtLasso(alpha=len(rows) ** -0.5, fit_intercept=False)
     return lambda: solver.fit(columns, values).coef_ / norms
 
 
@@ -82,13 +82,19 @@ def _cvxpy(rows: Array, values: Array) -> Callable[[], Array]:
 
 
 def _exact(n: int, name: str, peer: peers.Learner, repeats: int) -> Comparison:
-    rows, values, theta = scene(n)
-    model = OnlineSpice(500)
-    model.update(rows, values)
+    """Over five draws of the scene, as both solvers' times vary with the draw."""
+    models, solvers = [], []
+    for seed in range(5):
+        rows, values, theta = scene(n, seed=seed)
+        models.append(OnlineSpice(500))
+        models[-1].update(rows, values)
+        solvers.append(peer(rows, values))
+    sides: dict[str, tuple[Callable[[], Array], int]] = {
+        "ours": (lambda: np.array([model.exact().theta for model in models]), 5),
+        name: (lambda: np.array([solve() for solve in solvers]), 5),
+    }
     with warnings.catch_warnings(action="ignore"):
-        times, found = _race(
-            {"ours": (lambda: model.exact().theta, 1), name: (peer(rows, values), 1)}, 3 * repeats
-        )
+        times, found = _race(sides, repeats)
     errors = decibels(found["ours"], theta), decibels(found[name], theta)
     return Comparison(f"`exact`, n = {n:,}", name, times["ours"], times[name], 10, errors)
 

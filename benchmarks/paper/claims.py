@@ -81,7 +81,7 @@ def _sparse(s: Summary) -> Iterator[Claim]:
 
 
 def _snr(s: Summary) -> Iterator[Claim]:
-    gain = {name: s.at(name, 10) - s.at(name, 40) for name in (RLS, LASSO, SPICE, TOLD_LASSO)}
+    gain = {name: s.at(name, 10) - s.at(name, 40) for name in (RLS, LASSO)}
     figures = {name: f"{name} gains {value:.1f}" for name, value in gain.items()}
     figure = f"SNR 10 to 40: {figures[RLS]}, {figures[LASSO]}"
     yield (
@@ -89,12 +89,14 @@ def _snr(s: Summary) -> Iterator[Claim]:
         figure,
         max(gain[RLS], gain[LASSO]) <= 1,
     )
-    figure = f"{figures[SPICE]}, {figures[TOLD_LASSO]}"
-    yield (
-        "SPICE and the infeasible LASSO gain from SNR",
-        figure,
-        min(gain[SPICE], gain[TOLD_LASSO]) > 6,
-    )
+    for low, high in ((10, 30), (30, 40)):
+        gains = [s.at(name, low) - s.at(name, high) for name in (SPICE, TOLD_LASSO)]
+        figure = f"{SPICE} gains {gains[0]:.1f}, {TOLD_LASSO} {gains[1]:.1f}"
+        yield (
+            f"SPICE and the infeasible LASSO gain from SNR {low} to {high}",
+            figure,
+            min(gains) > 6,
+        )
 
 
 def _other_thetas(dense: Summary, random: Summary) -> Iterator[Claim]:
