@@ -145,5 +145,5 @@ def plot_error_against_time(file: Path) -> None:
         axes.semilogx(seconds, errors, "o-", label=name, linewidth=3 if name == peers.OURS else 1.5)
     axes.set(xlabel="Seconds", ylabel="NMSE, dB", title="p = 500; points at n = 125, 250, 500, …")
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(file, dpi=100)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimator.arrays import Array, Indices, Reals, as_rows
-from estimator.native import pivoted_cholesky
+from estimator.native import has_full_rank
 from estimator.statistics import Moments, Statistics, resolution
 
 ILL_CONDITIONED = 1e-10  # The smallest pivot of a unit-diagonal Γ that leaves five good digits
@@ -120,4 +120,4 @@ def conditioning(upper: Array) -> tuple[Caveat, ...]:
 
 def support_conditioning(statistics: Statistics, theta: Array) -> tuple[Caveat, ...]:
     gram = statistics.normalised(np.flatnonzero(theta)).gram
-    return conditioning(pivoted_cholesky(gram, ILL_CONDITIONED)[0])
+    return () if has_full_rank(gram, ILL_CONDITIONED) else (COLLINEAR,)

@@ -34,7 +34,7 @@ class _Search:
         self.problem, self.deadline = problem, deadline
         self.penalty = 1 / float(np.sqrt(problem.n))
         self.x, self.objective, self.rounding = np.zeros_like(problem.cross), 1.0, 0.0
-        self.bound = 0.0
+        self.residual_energy, self.bound = 1.0, 0.0
         self.offer(start, problem.residual_energy(start))
 
     def measure(self, x: Array, residual_energy: float) -> tuple[float, float]:
@@ -48,6 +48,7 @@ class _Search:
         if not objective <= self.objective + allowance:
             return False
         self.x, self.objective, self.rounding = x.copy(), objective, rounding
+        self.residual_energy = residual_energy
         return True
 
     def within(self, tolerance: float) -> bool:
@@ -137,6 +138,7 @@ def exact(
     deadline = time.monotonic() + time_budget
     moments, problem = statistics.moments, statistics.normalised()
     x, gap, converged = np.zeros_like(problem.cross), 0.0, True
+    residual_energy = moments.energy
     # With one sample every coefficient costs what it saves, so zero is a minimiser.
     if len(x) and moments.effective_n > 1:
         with np.errstate(over="ignore", invalid="ignore"):  # A wild start is simply not taken.
@@ -144,9 +146,9 @@ def exact(
             search = _Search(problem, first, deadline)
         search.run(time_budget)
         x, gap, converged = search.x, search.gap, search.within(TOLERANCE)
+        residual_energy *= search.residual_energy
 
     theta = problem.theta(x)
-    residual_energy = problem.residual_energy(x) * moments.energy
     prior_variance = np.zeros(moments.p)
     with np.errstate(over="ignore"):
         prior_variance[problem.columns] = np.abs(theta[problem.columns]) * problem.units

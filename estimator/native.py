@@ -33,29 +33,36 @@ _PSTRF = {
 }
 
 
+def _factorise_in_place(work: Array, tolerance: float) -> tuple[int, Indices]:
+    """LAPACK reads this C array as its conjugate, so its lower factor is our upper one."""
+    size = len(work)
+    order, scratch = np.arange(1, size + 1, dtype=np.int32), np.empty(2 * size)
+    rank, status, length = ctypes.c_int(), ctypes.c_int(), ctypes.byref(ctypes.c_int(size))
+    if size:
+        _PSTRF[work.dtype.kind](
+            b"L",
+            length,
+            work.ctypes.data,
+            length,
+            order.ctypes.data,
+            ctypes.byref(rank),
+            ctypes.byref(ctypes.c_double(tolerance)),
+            scratch.ctypes.data,
+            ctypes.byref(status),
+        )
+    return rank.value, order.astype(np.intp) - 1
+
+
 def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Indices]:
     """Return `upper` (rank by size) and `order`, with matrix[order][:, order] = upperᴴ upper.
 
     The factorisation stops at the first pivot below `tolerance`.
     """
-    size = len(matrix)
-    # LAPACK reads this C array as its conjugate, so its lower factor is our upper one.
     work = np.array(matrix, order="C")
-    if size == 0:
-        return work, np.zeros(0, np.intp)
-    order, scratch = np.zeros(size, np.int32), np.empty(2 * size)
-    rank, status, length = ctypes.c_int(), ctypes.c_int(), ctypes.byref(ctypes.c_int(size))
-    _PSTRF[work.dtype.kind](
-        b"L",
-        length,
-        work.ctypes.data,
-        length,
-        order.ctypes.data,
-        ctypes.byref(rank),
-        ctypes.byref(ctypes.c_double(tolerance)),
-        scratch.ctypes.data,
-        ctypes.byref(status),
-    )
-    if rank.value == 0:
-        return work[:0], np.arange(size)
-    return np.triu(work[: rank.value]), order.astype(np.intp) - 1
+    rank, order = _factorise_in_place(work, tolerance)
+    return np.triu(work[:rank]), order
+
+
+def has_full_rank(scratch: Array, tolerance: float) -> bool:
+    """Whether no pivot is below `tolerance`. This overwrites the matrix."""
+    return _factorise_in_place(np.ascontiguousarray(scratch), tolerance)[0] == len(scratch)
