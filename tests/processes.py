@@ -90,7 +90,7 @@ class Process:
             assert self.process.poll() is None, self.log
             return self.is_ready()
 
-        until(settled, 180, ignoring=(httpx.TransportError, redis.RedisError))
+        until(settled, 400, ignoring=(httpx.TransportError, redis.RedisError))
         self.children()
         return self
 

@@ -1,0 +1,20 @@
+import re
+
+from app.main import ENDPOINTS
+from app.settings import Settings
+from tests.processes import ROOT
+
+
+def test_every_setting_and_route_is_documented():
+    settings, api = ((ROOT / f"docs/{name}.md").read_text() for name in ("settings", "api"))
+    assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in settings] == []
+    assert [endpoint.path for endpoint in ENDPOINTS if endpoint.path not in api] == []
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for file, heading in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if heading:
+                assert f"# {heading.replace('-', ' ')}\n" in target.read_text().lower(), heading
