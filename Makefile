@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint test-packaging bench reproduce chaos clean
+.PHONY: run kernels test lint test-packaging bench reproduce chaos clean
 
 run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
 	@exec $(BIN)/olspice serve $(ARGS)
 
-test: $(VENV)/.installed-test
+kernels: $(VENV)/.installed-test ## Once, or each test process would compile them
 	$(BIN)/python -c "from app.sessions.compute import compile_kernels; compile_kernels()"
+
+test: kernels
 	$(BIN)/pytest -m "not packaging" -n 2 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-test

@@ -78,6 +78,13 @@ def test_noise_free_data_gives_the_truth_and_a_warning(n):
     assert [warning.code for warning in estimate.warnings] == ["residual_unresolved"]
 
 
+def test_a_support_that_the_samples_cannot_justify_is_cut_with_a_warning():
+    rows = np.random.default_rng(0).normal(size=(30, 500))
+    estimate = fitted(rows, rows[:, :9] @ 4.0 ** np.arange(9)).refit()
+    assert_array_equal(estimate.support, range(3, 9))
+    assert "too_few_samples" in [warning.code for warning in estimate.warnings]
+
+
 def test_an_interval_needs_samples_and_a_level():
     with pytest.raises(InvalidInputError, match="more samples"):
         fitted(*scene(1, 3)[:2], intercept=True).refit().interval([1, 2, 3])

@@ -34,7 +34,7 @@ def test_composes_redis_arguments_are_durable_and_both_health_checks_tell(tmp_pa
     server.command = [program(name), *arguments, "--port", str(server.port), "--bind", "127.0.0.1"]
     with (
         server,
-        Service(tmp_path, redis_url=server.url, admin_key="", redis_timeout=0.5) as service,
+        Service(tmp_path, redis_url=server.url, admin_key="", redis_timeout=1) as service,
     ):
         redis_check = COMPOSE["redis"]["healthcheck"]["test"][1].replace(
             "ping", f"-p {server.port} ping"

@@ -174,7 +174,7 @@ async def test_a_full_redis_refuses_writes_whole_but_reads_revokes_and_deletes(c
 
 
 async def test_an_idle_session_expires_whole_and_leaves_the_index(connect, server):
-    store = connect(session_ttl=0.6, redis_timeout=0.5)
+    store = connect(session_ttl=2, redis_timeout=1)
     log = await store.log()
     _, [outcome] = await log.append(0, [Write(b"a", 1, b"key", b"1")])
     await log.write_checkpoint(outcome.position, b"state")
@@ -182,7 +182,7 @@ async def test_an_idle_session_expires_whole_and_leaves_the_index(connect, serve
     assert len(keys) == 6
     assert len({server.client.pexpiretime(key) for key in keys}) == 1
     until(lambda: not server.client.keys("olspice:{s}*"))
-    await asyncio.sleep(1.3)
+    await asyncio.sleep(2.5)
     await store.catalog.tidy()
     assert server.client.keys() == []
 

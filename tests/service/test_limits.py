@@ -56,6 +56,8 @@ def test_a_stalled_upload_counts_against_the_budget_until_it_times_out(strict, p
         return strict.http.post(f"{path}/samples", content=b" " * 50_000)
 
     with start_request(strict, path, 99_000, b" " * 90_000) as link:
+        for _ in range(3):  # Turns of the event loop, in which it takes the stalled part in
+            ok(strict.http.get("/readyz"))
         busy = until(lambda: (response := post()).status_code == 503 and response)
         assert (refused(busy, 503), busy.headers["retry-after"]) == ("busy", "1")
         assert link.recv(4096).startswith(b"HTTP/1.1 400")
