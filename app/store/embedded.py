@@ -96,7 +96,9 @@ class EmbeddedServer:
         self._server_lock = cleanup.enter_context((self._directory / "server.lock").open("a+"))
         self._stop_orphan()
         if len(os.fsencode(self._socket)) > _MAX_SOCKET_PATH:
-            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="olspice-"))
+            # Not TMPDIR, whose path can be just as long.
+            private = tempfile.TemporaryDirectory(prefix="olspice-", dir="/tmp")
+            folder = cleanup.enter_context(private)
             self._socket = Path(folder) / "valkey.sock"
         self._server_lock.truncate(0)
         self._server_lock.write(str(self._socket))

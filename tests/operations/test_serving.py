@@ -54,7 +54,9 @@ def serve(directory, *arguments, **settings):
 
 def test_ctrl_c_stops_everything_and_a_restart_finds_the_data(tmp_path):
     directory = tmp_path / ("a long name, with spaces " * 5).strip()
-    with Service(directory) as service:
+    service = Service(directory)
+    service.env["TMPDIR"] = str(directory)
+    with service:
         ok(service.http.post("/sessions/a/samples", json=SAMPLE))
         server = embedded_server(directory)
         assert not server.net_connections("inet")
