@@ -2,8 +2,6 @@
 
 import contextlib
 import gc
-import os
-import signal
 from collections.abc import AsyncIterator
 from importlib.metadata import version
 
@@ -20,7 +18,7 @@ from app.errors import StartupError
 from app.service import Service
 from app.settings import Settings, load_settings
 from app.store.embedded import EmbeddedServer
-from app.supervision import stop_with_parent
+from app.supervision import stop_this_process, stop_with_parent
 
 ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
@@ -54,9 +52,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             if settings.redis_url:
                 url = settings.redis_url.get_secret_value()
             else:
-                embedded = EmbeddedServer(
-                    settings.data_dir, lambda: os.kill(os.getpid(), signal.SIGTERM)
-                )
+                embedded = EmbeddedServer(settings.data_dir, stop_this_process)
                 url = stack.enter_context(embedded).url
             app.state.service = Service(settings, url)
             await stack.enter_async_context(app.state.service.running())

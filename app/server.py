@@ -18,6 +18,7 @@ from app.settings import Settings
 from app.store.checks import require_usable
 from app.store.connection import Connection
 from app.store.embedded import EmbeddedServer
+from app.supervision import stop_this_process
 
 _GRACE_SECONDS = 20
 
@@ -63,9 +64,7 @@ def serve(settings: Settings) -> None:
     try:
         with contextlib.ExitStack() as stack:
             if settings.redis_url is None:
-                embedded = EmbeddedServer(
-                    settings.data_dir, lambda: os.kill(os.getpid(), signal.SIGTERM)
-                )
+                embedded = EmbeddedServer(settings.data_dir, stop_this_process)
                 os.environ["OLSPICE_REDIS_URL"] = stack.enter_context(embedded).url
             else:
                 asyncio.run(_check_redis(settings.redis_url.get_secret_value(), settings))

@@ -1,9 +1,14 @@
-"""Keeping a worker from outliving its supervisor."""
+"""Stopping this process when something that it depends on is gone."""
 
 import multiprocessing
 import os
 import signal
 import threading
+
+
+def stop_this_process() -> None:
+    """Ask for the same orderly stop that an operator's SIGTERM gives, from any thread."""
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def stop_with_parent() -> None:
@@ -14,6 +19,6 @@ def stop_with_parent() -> None:
 
     def watch() -> None:
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
+        stop_this_process()
 
     threading.Thread(target=watch, name="parent-watch", daemon=True).start()

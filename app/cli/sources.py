@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from app.cli.common import CommandError
 from app.tables import Selection, Table, TableOptions, Wanted, text
+from app.tables.selection import LARGEST
 
 _BLOCK_BYTES = 2**20
 
@@ -28,6 +29,10 @@ class Samples:
     values: NDArray[Any]
     weights: NDArray[Any] | None = None
     source: str | None = None
+
+    def part(self, start: int, stop: int) -> "Samples":
+        weights = None if self.weights is None else self.weights[start:stop]
+        return Samples(self.inputs[start:stop], self.values[start:stop], weights, self.source)
 
 
 class Source:
@@ -103,7 +108,7 @@ class NpySource(Source):
             else:
                 matrix = self._read(top * width, count * width).reshape(count, width)
             matrix = matrix.astype(complex if self._dtype.kind == "c" else float)
-            if not (sound := np.abs(matrix) <= 1e100).all():
+            if not (sound := np.abs(matrix) <= LARGEST).all():
                 row, column = np.argwhere(~sound)[0]
                 raise CommandError(f"row {top + row}, column {column} is {matrix[row, column]}")
             yield Samples(matrix[:, :-1], matrix[:, -1])
@@ -142,9 +147,8 @@ class NdjsonSource(Source):
             self.features = spec.features
             ends = itertools.accumulate(count for _, count in runs)
             for (source, count), end in zip(runs, ends, strict=True):
-                rows = slice(end - count, end)
-                weights = None if batch.weights is None else batch.weights[rows]
-                yield Samples(batch.inputs[rows], batch.values[rows], weights, source or None)
+                whole = Samples(batch.inputs, batch.values, batch.weights, source or None)
+                yield whole.part(end - count, end)
 
     def _chunks(self) -> Iterator[tuple[list[int], bytes]]:
         numbers: list[int] = []

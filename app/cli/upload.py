@@ -18,20 +18,14 @@ def _pieces(source: Source, *cuts: int) -> Iterator[tuple[int, int, Samples, str
     """Blocks, also split at `cuts`: each one's start and stop, and a digest of all up to there."""
     digest, offset = hashlib.sha256(), 0
     for block in source.blocks():
-        end, label = offset + len(block.values), repr(block.source).encode()
+        end = offset + len(block.values)
+        source_tag = int.from_bytes(hashlib.sha256(repr(block.source).encode()).digest()[:6])
         inner = sorted({cut for cut in cuts if offset < cut < end})
         for start, stop in zip([offset, *inner], [*inner, end], strict=True):
-            rows = slice(start - offset, stop - offset)
-            weights = None if block.weights is None else block.weights[rows]
-            piece = Samples(block.inputs[rows], block.values[rows], weights, block.source)
+            piece = block.part(start - offset, stop - offset)
+            weights = np.ones(stop - start) if piece.weights is None else piece.weights
             # Row by row, so that the digest does not depend on where blocks end.
-            tag = np.full(stop - start, int.from_bytes(hashlib.sha256(label).digest()[:6]))
-            columns = [
-                piece.inputs,
-                piece.values,
-                np.ones(len(tag)) if weights is None else weights,
-                tag,
-            ]
+            columns = [piece.inputs, piece.values, weights, np.full(stop - start, source_tag)]
             digest.update(np.column_stack(columns).tobytes())
             yield start, stop, piece, digest.hexdigest()
         offset = end
@@ -94,13 +88,15 @@ def post(
         for start, stop, piece, digest in _pieces(source, place.start, place.stop, rows):
             if start >= place.start:
                 journal.write(replace(place, start=start, stop=stop, digest=digest))
-                arrays, key = (
-                    (piece.inputs, piece.values, piece.weights),
-                    f"{place.run} {name} {start}",
+                receipt = client.send(
+                    session_id,
+                    piece.inputs,
+                    piece.values,
+                    piece.weights,
+                    source=piece.source or name,
+                    key=f"{place.run} {name} {start}",
                 )
-                accepted += client.send(
-                    session_id, *arrays, source=piece.source or name, key=key
-                ).accepted
+                accepted += receipt.accepted
             progress.update(task, completed=stop)
             if stop == rows:
                 journal.write(replace(place, start=stop, stop=stop, digest=digest))

@@ -119,10 +119,9 @@ class LiveSession:
             raise replica.damage or SessionGoneError
         if not self.is_loaded:
             await replica.follow(await replica.load("cold"))
-            if not writes:
-                return
-        if not writes:
+        elif not writes:
             await replica.follow(await self._log.read(replica.fetched.seq))
+        if not writes:
             return
         await self.checkpointer.before_write()
         view, results = await self._log.append(replica.fetched.seq, writes)

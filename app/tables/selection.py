@@ -19,7 +19,7 @@ from app.tables.table import Columns, Table
 Floats = NDArray[np.float64]
 _TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "average", "mean"}
 _SUMMARY_ROWS = 6
-_LARGEST = 1e100  # The estimator's own limit, checked here so that the message can name a line
+LARGEST = 1e100  # The estimator's own limit, checked here so that the message can name a line
 
 
 @dataclass(frozen=True)
@@ -110,11 +110,11 @@ class Selection:
         values = numbers.parse_column(cells, decimal)
         is_weight = index in self._weight
         values[np.isin(values, self._markers)] = np.nan
-        suspect = ~(np.abs(values) <= _LARGEST) | (is_weight & (values <= 0))
+        suspect = ~(np.abs(values) <= LARGEST) | (is_weight & (values <= 0))
         for row in np.flatnonzero(suspect).tolist():
             where = f"{self._place(lines[row], index)}: {quoted(cells[row])}"
             if not np.isnan(values[row]):
-                is_large = abs(values[row]) > _LARGEST
+                is_large = abs(values[row]) > LARGEST
                 raise TableError(f"{where} is {'too large' if is_large else 'no positive weight'}")
             if numbers.parse(cells[row], decimal) is None and numbers.is_number(cells[row]):
                 raise TableError(f"{where} does not fit a column with a decimal {decimal}")
