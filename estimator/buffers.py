@@ -1,12 +1,14 @@
 """The memory that the compiled loops work on. `kernels` explains the names."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from estimator.arrays import Array, Reals
+from estimator.arrays import Array, Indices, Reals
 
+TILE = 16  # The coordinates that a sweep has in registers at once
 TOTALS = np.dtype(
     [
         ("n", np.int64),
@@ -24,7 +26,7 @@ TOTALS = np.dtype(
 
 
 class Buffers(NamedTuple):
-    """All that the recursion keeps. Rows of `gram` and `held` are padded to whole cache lines."""
+    """All that the recursion keeps. `correlation` and the rows of `gram` and `held` are padded."""
 
     totals: Array
     gram: Array
@@ -32,15 +34,19 @@ class Buffers(NamedTuple):
     cross: Array
     mean: Array  # (2, p + 1): high and low parts of the means of h, then y
     held: Array
-    held_columns: Array  # `held` transposed, with zeros beyond `held_count`
     held_errors: Array  # Conjugates of the held samples' residuals at `theta`
     theta: Array
     correlation: Array
+    # The rest only saves work: results do not depend on it, and it is not stored.
+    is_complete: Array  # Whether a row of `gram` is up to date left of the diagonal too
+    nearby: Array  # (p, TILE): heldᴴ held for each coordinate and its own tile,
+    nearby_count: Indices  # summed over this many held rows
+    scratch: Array
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     # NumPy asks the system for huge pages from 4 MB on, and a sweep hops between many rows.
     alignment = 2**21 if size > 2**20 else 64
     raw = np.zeros(size + 2 * alignment, np.uint8)
@@ -48,35 +54,48 @@ def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def _block_and_width(p: int, sweeping: bool) -> tuple[int, int]:
+def padded_width(p: int) -> int:
+    """The length of a row of `p` entries: whole tiles, and so whole cache lines."""
+    width = -(-p // TILE) * TILE
+    # Rows a power of two apart would compete for the same cache sets.
+    return width + 8 if width % 128 == 0 else width
+
+
+def _block(p: int, sweeping: bool) -> int:
     # Every held row slows a sweep, while a longer block makes better use of BLAS.
-    block = (32 if p < 1024 else 64) if sweeping else min(max(p, 16), 256)
-    width = -(-p // 8) * 8
-    if width % 128 == 0:
-        width += 8  # Rows a power of two apart would compete for the same cache sets.
-    return block, width
+    return (32 if p < 1024 else 64) if sweeping else min(max(p, 16), 256)
 
 
 def buffer_bytes(p: int, dtype: DTypeLike, sweeping: bool) -> int:
     """About the memory that `allocate` takes."""
-    block, width = _block_and_width(p, sweeping)
-    return (p + block * (1 + sweeping) + 8) * width * np.dtype(dtype).itemsize
+    rows = p + _block(p, sweeping) + TILE * sweeping + 8
+    return rows * padded_width(p) * np.dtype(dtype).itemsize
 
 
-def allocate(p: int, dtype: DTypeLike, sweeping: bool) -> Buffers:
-    """Empty buffers for `p` coefficients."""
-    block, width = _block_and_width(p, sweeping)
+def around(gram: Array, block: int, sweeping: bool) -> Buffers:
+    """Empty buffers, but for `gram`, which has both its triangles. Padded, it is not copied."""
+    if gram.shape[1] < padded_width(len(gram)):
+        gram = np.pad(gram, ((0, 0), (0, padded_width(len(gram)) - gram.shape[1])))
+    (p, width), dtype = gram.shape, gram.dtype
     totals = np.zeros(1, TOTALS)
     totals["gram_scale"] = 1.0
     return Buffers(
         totals=totals,
-        gram=_aligned_zeros((p, width), dtype),
+        gram=np.ascontiguousarray(gram),
         diagonal=_aligned_zeros((p,), np.float64),
         cross=_aligned_zeros((p,), dtype),
         mean=np.zeros((2, p + 1), dtype),
         held=_aligned_zeros((block, width), dtype),
-        held_columns=_aligned_zeros((p, block if sweeping else 0), dtype),
-        held_errors=_aligned_zeros((block if sweeping else 0,), dtype),
+        held_errors=_aligned_zeros((block * sweeping,), dtype),
         theta=_aligned_zeros((p,), dtype),
-        correlation=_aligned_zeros((p,), dtype),
+        correlation=_aligned_zeros((width,), dtype),
+        is_complete=np.ones(p, bool),
+        nearby=_aligned_zeros((p * sweeping, TILE), dtype),
+        nearby_count=np.zeros(p, np.intp),
+        scratch=_aligned_zeros((2, TILE), dtype),
     )
+
+
+def allocate(p: int, dtype: DTypeLike, sweeping: bool) -> Buffers:
+    """Empty buffers for `p` coefficients."""
+    return around(_aligned_zeros((p, padded_width(p)), dtype), _block(p, sweeping), sweeping)

@@ -4,51 +4,49 @@ import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Reals
-from estimator.buffers import TOTALS, Buffers
+from estimator.buffers import around
 from estimator.statistics import Normalised
 
 DEFAULT_TIME_BUDGET = 10.0  # seconds
 
 
 class Descent:
-    """Minimises J, or ‖y − Hx‖² + Σ penaltiesᵢ |xᵢ| if `penalties` are given."""
+    """Minimises J, or ‖y − Hx‖² + Σ penaltiesᵢ |xᵢ| if `penalties` are given.
+
+    It speaks in the problem's units, but sweeps the statistics' own Γ, which spares a copy. The
+    kernels read that as its transpose, so they are given the conjugate problem.
+    """
 
     def __init__(self, problem: Normalised, start: Array, penalties: Reals | None = None) -> None:
-        self._n = problem.n
-        self._penalties = np.zeros(0) if penalties is None else penalties
-        totals = np.zeros(1, TOTALS)
-        totals["energy"] = totals["gram_scale"] = 1.0
-        size, dtype = len(problem.cross), problem.gram.dtype
-        nothing = np.zeros((size, 0), dtype)
-        self._buffers = Buffers(
-            totals=totals,
-            gram=problem.gram.conj(),  # The transpose, as Γ is Hermitian
-            diagonal=np.ones(size),
-            cross=problem.cross,
-            mean=nothing,
-            held=nothing,
-            held_columns=nothing,
-            held_errors=np.zeros(0, dtype),
-            theta=np.array(start, dtype),
-            correlation=np.zeros(size, dtype),
-        )
+        moments, columns = problem.statistics.moments, problem.columns
+        self._problem, self._energy = problem, moments.energy
+        self._scales = moments.norms[columns] * np.sqrt(moments.energy)
+        self._penalties = np.zeros(0 if penalties is None else moments.p)
+        if penalties is not None:
+            self._penalties[columns] = penalties * self._scales
+        self._buffers = around(problem.statistics.padded_gram, block=0, sweeping=True)
+        self._buffers.totals["energy"] = moments.energy
+        self._buffers.diagonal[columns] = moments.norms[columns] ** 2
+        self._buffers.cross[:] = moments.cross.conj()
+        self.x = np.array(start, problem.cross.dtype)
+        """Sweeps go on from here."""
 
     def sweep(self, count: int) -> None:
-        kernels.descend(tuple(self._buffers), self._n, self._penalties, count)
-
-    @property
-    def x(self) -> Array:
-        return self._buffers.theta
+        problem, theta = self._problem, self._buffers.theta
+        theta[problem.columns] = self.x.conj() * problem.units
+        kernels.descend(tuple(self._buffers), problem.n, self._penalties, count)
+        self.x = theta[problem.columns].conj() / problem.units
 
     @property
     def correlation(self) -> Array:
-        return self._buffers.correlation
+        correlation: Array = self._buffers.correlation[self._problem.columns].conj() / self._scales
+        return correlation
 
     @property
     def residual_energy(self) -> float:
-        return float(self._buffers.totals[0]["residual_energy"])
+        return float(self._buffers.totals[0]["residual_energy"]) / self._energy
 
     @property
     def agreement(self) -> float:
         """Re yᴴ(y − Hx), the numerator of every dual bound."""
-        return 1 - float(np.vdot(self._buffers.cross, self.x).real)
+        return 1 - float(np.vdot(self._problem.cross, self.x).real)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimator.arrays import Array, Indices, Reals, as_rows
-from estimator.native import has_full_rank
+from estimator.native import cholesky_in_place, has_full_rank
 from estimator.statistics import Moments, Statistics, resolution
 
 ILL_CONDITIONED = 1e-10  # The smallest pivot of a unit-diagonal Γ that leaves five good digits
@@ -119,5 +119,10 @@ def conditioning(upper: Array) -> tuple[Caveat, ...]:
 
 
 def support_conditioning(statistics: Statistics, theta: Array) -> tuple[Caveat, ...]:
-    gram = statistics.normalised(np.flatnonzero(theta)).gram
-    return () if has_full_rank(gram, ILL_CONDITIONED) else (COLLINEAR,)
+    columns = np.flatnonzero((theta != 0) & (statistics.moments.norms > 0))
+    # No pivot is below the smallest eigenvalue, and that is quicker to bound.
+    shifted = statistics.unit_gram(columns)
+    np.fill_diagonal(shifted, 1 - ILL_CONDITIONED)
+    if cholesky_in_place(shifted) or has_full_rank(statistics.unit_gram(columns), ILL_CONDITIONED):
+        return ()
+    return (COLLINEAR,)

@@ -19,7 +19,7 @@ from estimator.estimates import (
     describe,
     support_conditioning,
 )
-from estimator.native import pivoted_cholesky
+from estimator.native import cholesky_in_place, pivoted_cholesky
 from estimator.statistics import Normalised, Statistics, resolution
 
 TOLERANCE = 1e-7  # The relative gap that counts as converged, beyond rounding
@@ -35,7 +35,10 @@ class _Search:
         self.penalty = 1 / float(np.sqrt(problem.n))
         self.x, self.objective, self.rounding = np.zeros_like(problem.cross), 1.0, 0.0
         self.residual_energy, self.bound = 1.0, 0.0
-        self.offer(start, problem.residual_energy(start))
+        self.descent = Descent(problem, start)
+        self.descent.sweep(0)
+        if not self.offer(start, self.descent.residual_energy):
+            self.descent.x = self.x.copy()
 
     def measure(self, x: Array, residual_energy: float) -> tuple[float, float]:
         """J, and how far rounding in the statistics may have moved it."""
@@ -64,12 +67,11 @@ class _Search:
         if x.dtype.kind == "c" or not 0 < len(support) < self.problem.n:
             return False
         cross, pull = self.problem.cross[support], self.penalty * np.sign(x[support])
-        gram = self.problem.gram.take(support, 0).take(support, 1)
-        try:
-            factor = np.linalg.cholesky(gram).T, False
-        except np.linalg.LinAlgError:
+        factor = self.problem.statistics.unit_gram(self.problem.columns[support])
+        if not cholesky_in_place(factor):
             return False
-        free, bias = cho_solve(factor, np.column_stack([cross, pull]), check_finite=False).T
+        sides = np.array([cross, pull]).T
+        free, bias = cho_solve((factor.T, True), sides, check_finite=False).T
         least_energy, room = 1 - cross @ free, 1 - pull @ bias
         if least_energy <= 0 or room <= 0:
             return False
@@ -80,7 +82,7 @@ class _Search:
 
     def descend(self, limit: float, deadline: float) -> None:
         """Sweep until converged, stalled at a zero residual, or out of sweeps or time."""
-        descent, done = Descent(self.problem, self.x), 0
+        descent, done = self.descent, 0
         signs = tried = b""
         while done < limit and not self.within(TOLERANCE) and time.monotonic() < deadline:
             earlier, signs = signs, np.sign(descent.x.real).astype(np.int8).tobytes()

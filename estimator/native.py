@@ -25,12 +25,25 @@ def _blas_for_numba(name: str, argument_count: int) -> Any:
 dsyrk = _blas_for_numba("dsyrk", 10)
 zherk = _blas_for_numba("zherk", 10)
 
-_PSTRF = {
-    kind: ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 9)(
-        get_cython_function_address("scipy.linalg.cython_lapack", name)
-    )
-    for kind, name in (("f", "dpstrf"), ("c", "zpstrf"))
-}
+
+def _lapack(name: str, argument_count: int) -> dict[str, Any]:
+    """The real and the complex routine, by the kind of their dtype."""
+    prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * argument_count)
+    return {
+        kind: prototype(get_cython_function_address("scipy.linalg.cython_lapack", prefix + name))
+        for kind, prefix in (("f", "d"), ("c", "z"))
+    }
+
+
+_POTRF, _PSTRF = _lapack("potrf", 5), _lapack("pstrf", 9)
+
+
+def cholesky_in_place(work: Array) -> bool:
+    """Whether this C array is positive definite. If so, its upper triangle becomes its factor."""
+    status, length = ctypes.c_int(), ctypes.byref(ctypes.c_int(len(work)))
+    if len(work):
+        _POTRF[work.dtype.kind](b"L", length, work.ctypes.data, length, ctypes.byref(status))
+    return status.value == 0
 
 
 def _factorise_in_place(work: Array, tolerance: float) -> tuple[int, Indices]:

@@ -74,7 +74,7 @@ def _check_iterate(model: Recursion, gram: Array) -> None:
     held = buffers.held[:, : model.p]
     _require(np.abs(buffers.held_errors).max() <= 2 * reach, "a held residual is out of range")
     correlation = buffers.cross - gram @ theta
-    stored = buffers.correlation + (buffers.held_errors @ held).conj()
+    stored = buffers.correlation[: model.p] + (buffers.held_errors @ held).conj()
     _require((np.abs(stored - correlation) <= 1e-4 * reach * norms).all(), "ζ does not match theta")
     residual_energy = totals["energy"] - np.vdot(theta, buffers.cross + correlation).real
     mismatch = abs(residual_energy - totals["residual_energy"])

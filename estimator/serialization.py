@@ -9,7 +9,6 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib.format import write_array_header_1_0
 
-from estimator import kernels
 from estimator.archive import Archive
 from estimator.arrays import MAX_MAGNITUDE, Array
 from estimator.buffers import TOTALS
@@ -41,7 +40,7 @@ def _views(model: OnlineSpice) -> dict[str, Array]:
     held = int(buffers.totals[0]["held_count"])
     views = {name: getattr(buffers, name) for name in ("diagonal", "cross", "mean", "theta")}
     return views | {
-        "correlation": buffers.correlation,
+        "correlation": buffers.correlation[: model.p],
         "held": buffers.held[:held, : model.p],
         "held_errors": buffers.held_errors[:held],
     }
@@ -158,9 +157,7 @@ def loads(data: bytes, *, max_p: int = 2**14, trusted: bool = False) -> OnlineSp
     for i in range(p):
         buffers.gram[i, i:p] = triangle[start : start + p - i]
         start += p - i
-    if model.sweeps:
-        kernels.mirror(buffers.gram)
-        buffers.held_columns[:, :held] = buffers.held[:held, :p].T
+    buffers.is_complete[:] = False
     if manifest.sources:
         _load_histories(model, archive, manifest.sources)
     if not trusted:

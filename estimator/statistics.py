@@ -1,6 +1,7 @@
 """A snapshot of the sufficient statistics, from which every estimate is computed."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -87,17 +88,21 @@ class Statistics:
         if moments.energy <= kernels.FADED:
             columns = columns[:0]
         inverse, size = 1 / moments.norms[columns], np.sqrt(moments.energy)
-        gram = np.empty((len(columns), len(columns)), self.padded_gram.dtype)
-        kernels.normalise(self.padded_gram, columns, inverse, gram)
         cross = moments.cross[columns] * inverse / size
-        return Normalised(gram, cross, columns, size * inverse, moments.p, moments.effective_n)
+        return Normalised(self, cross, columns, size * inverse, moments.p, moments.effective_n)
+
+    def unit_gram(self, columns: Indices) -> Array:
+        """A new array: Γ on sorted `columns` that hold something, scaled to a unit diagonal."""
+        gram = np.empty((len(columns), len(columns)), self.padded_gram.dtype)
+        kernels.normalise(self.padded_gram, columns, 1 / self.moments.norms[columns], gram)
+        return gram
 
 
 @dataclass(frozen=True, eq=False)
 class Normalised:
     """Statistics with Γᵢᵢ = κ = 1. Solvers work here, where units and tolerances cannot clash."""
 
-    gram: Array
+    statistics: Statistics
     cross: Array
     columns: Indices
     units: Reals
@@ -105,8 +110,12 @@ class Normalised:
     p: int
     n: float
 
+    @cached_property
+    def gram(self) -> Array:
+        return self.statistics.unit_gram(self.columns)
+
     def theta(self, x: Array) -> Array:
-        theta = np.zeros(self.p, self.gram.dtype)
+        theta = np.zeros(self.p, self.cross.dtype)
         theta[self.columns] = x * self.units
         return theta
 

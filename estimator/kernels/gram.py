@@ -1,0 +1,130 @@
+"""Whole-matrix work on Γ: folding the held rows in, completing its rows, scaling it."""
+
+import numpy as np
+
+from estimator.arrays import Array, Indices, Reals
+from estimator.buffers import Buffers
+from estimator.kernels.compiler import allocating, fused, inlined, strict
+from estimator.native import dsyrk, zherk
+
+FADED = 1e-250  # Forgotten below this, long before slow denormals.
+
+
+@inlined
+def complete_row(state: Buffers, i: int) -> None:
+    """Fill row i from column i, unless that has been done since the last fold."""
+    if not state.is_complete[i]:
+        for j in range(i):
+            # Unsigned, so that no code is spent on negative indices.
+            row, column = np.uint64(i), np.uint64(j)
+            state.gram[row, column] = np.conj(state.gram[column, row])
+        state.is_complete[i] = True
+
+
+@fused
+def refresh(state: Buffers) -> None:
+    """Recompute ζ and η from statistics with no held rows, so that rounding cannot build up."""
+    theta, correlation, totals = state.theta, state.correlation, state.totals[0]
+    for j in range(len(theta)):
+        correlation[j] = state.cross[j]
+    for i in range(len(theta)):
+        if theta[i] != 0:
+            complete_row(state, i)
+            coefficient = theta[i]
+            for j in range(len(theta)):
+                correlation[j] -= state.gram[i, j] * coefficient
+    explained = 0.0
+    for i in range(len(theta)):
+        explained += (np.conj(theta[i]) * (state.cross[i] + correlation[i])).real
+    totals.residual_energy = max(totals.energy - explained, 0.0)
+
+
+@strict
+def mirror(gram: Array) -> None:
+    """Copy the triangle that BLAS maintains onto the other, in tiles that stay in cache."""
+    p = len(gram)
+    for top in range(0, p, 16):
+        for left in range(0, top + 16, 128):
+            for j in range(top, min(top + 16, p)):
+                for i in range(left, min(left + 128, j)):
+                    # Unsigned, so that no code is spent on negative indices.
+                    row, column = np.uint64(j), np.uint64(i)
+                    gram[row, column] = np.conj(gram[column, row])
+
+
+@strict
+def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array) -> None:
+    """Fill `result` with the part of `gram` on sorted `columns`, scaled to a unit diagonal."""
+    for i in range(len(columns)):
+        row, scale = gram[columns[i]], inverse_norms[i]
+        if len(columns) == len(gram):
+            for j in range(len(columns)):
+                result[i, j] = row[j] * (scale * inverse_norms[j])
+        else:
+            for j in range(len(columns)):
+                result[i, j] = row[np.uint64(columns[j])] * (scale * inverse_norms[j])
+        result[i, i] = 1
+
+
+@allocating
+def add_rows(gram: Array, scale: float, rows: Array, count: int) -> None:
+    """gram = scale · gram + (rowsᴴ rows)ᵀ over the first `count` rows, in the upper triangle."""
+    flags = np.array([ord("L"), ord("N")], np.uint8)
+    sizes = np.array([len(gram), count, rows.shape[1], gram.shape[1]], np.int32)
+    factors = np.array([1.0, scale])
+    # BLAS sees both arrays transposed. It would add rowsᵀ conj(rows), hence the conjugate.
+    is_real = gram.itemsize == 8
+    source = rows if is_real else np.conj(rows)
+    arguments = (
+        flags.ctypes,
+        flags[1:].ctypes,
+        sizes.ctypes,
+        sizes[1:].ctypes,
+        factors.ctypes,
+        source.ctypes,
+        sizes[2:].ctypes,
+        factors[1:].ctypes,
+        gram.ctypes,
+        sizes[3:].ctypes,
+    )
+    if is_real:
+        dsyrk(*arguments)
+    else:
+        zherk(*arguments)
+
+
+@strict
+def _drop_faded(values: Array) -> None:
+    for j in range(len(values)):
+        if abs(values[j].real) + abs(values[j].imag) < FADED:
+            values[j] = 0
+
+
+@strict
+def fold(state: Buffers, sweeping: bool) -> None:
+    """Move the held rows into `gram`. Only sweeps need ζ and η."""
+    totals, gram = state.totals[0], state.gram
+    add_rows(gram, totals.gram_scale, state.held, totals.held_count)
+    if totals.gram_scale < 1:
+        for i in range(len(gram)):
+            _drop_faded(gram[i, i:])
+            if gram[i, i] == 0:
+                gram[i, i:] = 0
+                gram[:i, i] = 0
+                state.cross[i] = 0
+        _drop_faded(state.cross)
+        _drop_faded(state.mean[0])
+        _drop_faded(state.mean[1])
+        if totals.energy < FADED:
+            totals.energy = 0
+            state.cross[:] = 0
+        if totals.error_energy < FADED:
+            totals.error_energy = 0
+    totals.held_count, totals.gram_scale = 0, 1.0
+    for i in range(len(gram)):
+        state.diagonal[i] = gram[i, i].real
+    if sweeping:
+        state.held_errors[:] = 0
+        state.is_complete[:] = False
+        state.nearby_count[:] = 0
+        refresh(state)

@@ -1,0 +1,131 @@
+"""The recursion: each sample enters the statistics, and sweeps follow."""
+
+from typing import Any
+
+import numpy as np
+
+from estimator.arrays import Array, Reals
+from estimator.buffers import Buffers
+from estimator.kernels.compiler import allocating, fused, reordered, square, strict
+from estimator.kernels.gram import fold
+from estimator.kernels.sweep import improve
+
+
+@reordered
+def _predict(row: Array, theta: Array) -> Any:
+    total = theta.dtype.type(0)
+    for j in range(len(theta)):
+        total += row[j] * theta[j]
+    return total
+
+
+@fused
+def _forget(state: Buffers, forgetting: float) -> None:
+    totals, root = state.totals[0], np.sqrt(forgetting)
+    totals.mass *= forgetting
+    totals.mass_squared *= forgetting * forgetting
+    totals.weight *= forgetting
+    totals.energy *= forgetting
+    totals.residual_energy *= forgetting
+    totals.gram_scale *= forgetting
+    totals.error_energy *= forgetting
+    totals.error_weight *= forgetting
+    for j in range(len(state.theta)):
+        state.diagonal[j] *= forgetting
+        state.cross[j] *= forgetting
+        state.correlation[j] *= forgetting
+    for k in range(totals.held_count):
+        for j in range(len(state.theta)):
+            state.held[k, j] *= root
+    for k in range(len(state.held_errors)):
+        state.held_errors[k] *= root
+    state.nearby_count[:] = 0
+
+
+@strict
+def _centre(row: Array, mean: Array, gain: float) -> None:
+    """Subtract the running means from `row`, and move them by `gain` times the difference.
+
+    A mean is the exact sum of two floats. With one, its rounding error would pass for a small
+    signal in a column that has a large offset, or that has gone constant.
+    """
+    for j in range(len(row)):
+        high, low = mean[0, j], mean[1, j]
+        raw = row[j]
+        row[j] = (raw - high) - low
+        if gain > 0.5:  # The sample outweighs the past, so start from the sample.
+            high, low = raw, row[j] * (gain - 1.0)
+        else:
+            low += row[j] * gain
+        total = high + low
+        carried = total - high
+        mean[0, j], mean[1, j] = total, (high - (total - carried)) + (low - carried)
+
+
+@fused
+def _hold(state: Buffers, row: Array, scale: float) -> None:
+    """Add `scale * row`, whose last entry is y, to the statistics."""
+    totals, p = state.totals[0], len(state.theta)
+    value, held = row[p] * scale, state.held[totals.held_count]
+    for j in range(p):
+        entry = row[j] * scale
+        held[j] = entry
+        state.diagonal[j] += square(entry)
+        state.cross[j] += np.conj(entry) * value
+    totals.energy += square(value)
+    totals.held_count += 1
+
+
+@allocating
+def learn(
+    buffers: Any,
+    rows: Array,
+    values: Array,
+    weights: Reals,
+    lasso_penalties: Reals,
+    intercept: bool,
+    sweeps: int,
+    forgetting: float,
+    column_floor: float,
+) -> None:
+    """Run the recursion over checked samples. `buffers` is a plain tuple, which Numba types fast.
+
+    With one `lasso_penalties` entry for each sample, the sweeps are the online LASSO's.
+    """
+    state = Buffers(*buffers)
+    totals, p = state.totals[0], len(state.theta)
+    row, norms, inverse_norms = np.empty(p + 1, state.theta.dtype), np.empty(p), np.empty(p)
+    penalties = np.ones(p if len(lasso_penalties) else 0)
+
+    for t in range(len(rows)):
+        if forgetting < 1:
+            _forget(state, forgetting)
+        for j in range(p):
+            row[j] = rows[t, j]
+        row[p] = values[t]
+        weight = scale_squared = weights[t]
+        if intercept:
+            _centre(row, state.mean, weight / (totals.weight + weight))
+            scale_squared *= totals.weight / (totals.weight + weight)
+        totals.n += 1
+        totals.mass += 1
+        totals.mass_squared += 1
+        totals.weight += weight
+        _hold(state, row, np.sqrt(scale_squared))
+
+        lost_digits = False
+        if sweeps:
+            error = row[p] - _predict(row, state.theta)
+            if scale_squared > 0:  # An intercept's first sample had nothing to be predicted from.
+                miss = square(error)
+                totals.error_energy += weight * (miss if miss < 1e220 else 1e220)
+                totals.error_weight += weight
+            error *= np.sqrt(scale_squared)
+            state.held_errors[totals.held_count - 1] = np.conj(error)
+            totals.residual_energy += square(error)
+            # Sweeping away a residual far above y itself cancels most digits of ζ and η.
+            lost_digits = not totals.residual_energy <= 1e4 * totals.energy
+            factor = lasso_penalties[t] if len(penalties) else 0.0
+            improve(state, norms, inverse_norms, column_floor, penalties, factor, sweeps)
+        if totals.held_count == len(state.held) or lost_digits or totals.gram_scale < 1e-30:
+            fold(state, sweeps > 0)

@@ -1,0 +1,173 @@
+"""Coordinate descent: on J, or on the LASSO's objective if `penalties` are given.
+
+A sweep goes tile by tile. Inside a tile, ζ is exact and in registers, so that one decision waits
+for the one before and for nothing else. The rest of ζ hears of the steps four at a time, which
+saves memory traffic, and the held rows hear of them once a tile.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from estimator.arrays import Array, Reals
+from estimator.buffers import TILE, Buffers
+from estimator.kernels.compiler import allocating, fused, inlined, reordered, square, strict
+from estimator.kernels.gram import FADED, complete_row, refresh
+from estimator.kernels.tiles import add_scaled, conjugate, dot, load, store, zeros
+
+RUNAWAY = 1e140  # An iterate that predicts values of this size is about to overflow.
+
+
+@inlined
+def _with_steps(state: Buffers, start: int, rows: Any, steps: Any) -> Any:
+    """A tile of `correlation`, with four steps added."""
+    tile = load(state.correlation, start)
+    tile = add_scaled(tile, load(state.gram, (rows[3], start)), steps[3])
+    tile = add_scaled(tile, load(state.gram, (rows[2], start)), steps[2])
+    tile = add_scaled(tile, load(state.gram, (rows[1], start)), steps[1])
+    return add_scaled(tile, load(state.gram, (rows[0], start)), steps[0])
+
+
+@inlined
+def _add_steps(state: Buffers, rows: Any, steps: Any) -> None:
+    for start in range(0, len(state.theta), TILE):
+        store(state.correlation, start, _with_steps(state, start, rows, steps))
+
+
+@inlined
+def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
+    """What the held rows add to Γ[:, i] within i's own tile. Earlier sweeps did most of the sum."""
+    known = state.nearby_count[i]
+    tile = load(state.nearby, (i, 0)) if known else zeros(state.nearby)
+    for k in range(known, count):
+        tile = add_scaled(
+            tile, conjugate(load(state.held, (k, start))), state.held[np.uint64(k), i]
+        )
+    store(state.nearby, (i, 0), tile)
+    state.nearby_count[i] = count
+    return tile
+
+
+@fused
+def _sweep(
+    state: Buffers, norms: Reals, inverse_norms: Reals, n: float, penalties: Reals, factor: float
+) -> None:
+    """Quantities are divided by the column's norm, which keeps fourth powers out of the sums."""
+    theta, held, held_errors, totals = state.theta, state.held, state.held_errors, state.totals[0]
+    residual_energy, gram_scale, count = (
+        totals.residual_energy,
+        totals.gram_scale,
+        totals.held_count,
+    )
+    is_lasso, share, zero = len(penalties) > 0, 1.0 / (n - 1.0), theta.dtype.type(0)
+    local, moves = state.scratch[0], state.scratch[1]
+    # The steps that have yet to reach `correlation`, newest first
+    first = np.uint64(0)
+    rows, steps, waiting = (first, first, first, first), (zero, zero, zero, zero), 0
+
+    for start in range(0, len(theta), TILE):
+        tile = conjugate(_with_steps(state, start, rows, steps))
+        for k in range(count):
+            tile = add_scaled(tile, load(held, (k, start)), held_errors[np.uint64(k)])
+        tile = conjugate(tile)
+        store(local, 0, tile)
+        store(moves, 0, zeros(moves))
+
+        for offset in range(min(TILE, len(theta) - start)):
+            i, lane = np.uint64(start + offset), np.uint64(offset)
+            current = local[lane] * inverse_norms[i]
+            if is_lasso:
+                threshold_squared = (0.5 * factor * penalties[i] * inverse_norms[i]) ** 2
+            else:
+                threshold_squared = max(residual_energy - square(current), 0.0) * share
+            if theta[i] == 0 and not square(current) > threshold_squared:
+                continue
+            old = theta[i] * norms[i]
+            new = _shrink(current + old, threshold_squared)
+            residual_energy += square(old - new) + 2.0 * (np.conj(old - new) * current).real
+            moves[lane] = step = theta[i] - new * inverse_norms[i]
+            theta[i] = new * inverse_norms[i]
+
+            complete_row(state, i)
+            column = add_scaled(
+                _nearby(state, i, start, count), load(state.gram, (i, start)), gram_scale
+            )
+            tile = add_scaled(tile, column, step)
+            store(local, 0, tile)
+            if waiting == 4:
+                _add_steps(state, rows, steps)
+                steps, waiting = (zero, zero, zero, zero), 0
+            rows, steps = (
+                (i, rows[0], rows[1], rows[2]),
+                (step * gram_scale, steps[0], steps[1], steps[2]),
+            )
+            waiting += 1
+
+        moved = load(moves, 0)
+        for k in range(count):
+            held_errors[np.uint64(k)] += np.conj(dot(load(held, (k, start)), moved))
+
+    _add_steps(state, rows, steps)
+    totals.residual_energy = max(residual_energy, 0.0)
+
+
+@inlined
+def _shrink(target: Any, threshold_squared: float) -> Any:
+    if not square(target) > threshold_squared:
+        return type(target)(0)
+    if isinstance(target, float):
+        return target - np.copysign(np.sqrt(threshold_squared), target)
+    return target * (1.0 - np.sqrt(threshold_squared / square(target)))
+
+
+@reordered
+def _reach(theta: Array, norms: Reals) -> Any:
+    total = 0.0
+    for i in range(len(theta)):
+        total += (abs(theta[i].real) + abs(theta[i].imag)) * norms[i]
+    return total
+
+
+@fused
+def _measure_columns(diagonal: Reals, floor: float, norms: Reals, inverse_norms: Reals) -> None:
+    for j in range(len(diagonal)):
+        inverse = 1.0 / np.sqrt(diagonal[j]) if diagonal[j] > floor else 0.0
+        norms[j], inverse_norms[j] = diagonal[j] * inverse, inverse
+
+
+@strict
+def improve(
+    state: Buffers,
+    norms: Reals,
+    inverse_norms: Reals,
+    column_floor: float,
+    penalties: Reals,
+    factor: float,
+    sweeps: int,
+) -> None:
+    """Sweep the statistics as they stand. `norms` and `inverse_norms` are scratch space."""
+    totals = state.totals[0]
+    _measure_columns(state.diagonal, max(FADED, column_floor * totals.weight), norms, inverse_norms)
+    if not _reach(state.theta, norms) < RUNAWAY:
+        state.theta[:] = 0
+        state.held_errors[:] = 0
+        for j in range(len(norms)):
+            state.correlation[j] = state.cross[j]
+        totals.residual_energy = totals.energy
+    n = totals.mass * totals.mass / totals.mass_squared
+    if n > 1 or len(penalties):
+        for _ in range(sweeps):
+            _sweep(state, norms, inverse_norms, n, penalties, factor)
+
+
+@allocating
+def descend(buffers: Any, n: float, penalties: Reals, sweeps: int) -> None:
+    """Sweep fixed statistics with no held rows, and leave ζ and η exact."""
+    state = Buffers(*buffers)
+    norms, inverse_norms = np.empty(len(state.theta)), np.empty(len(state.theta))
+    _measure_columns(state.diagonal, 0.0, norms, inverse_norms)
+    refresh(state)
+    for _ in range(sweeps):
+        _sweep(state, norms, inverse_norms, n, penalties, 1.0)
+    if sweeps:
+        refresh(state)

@@ -1,0 +1,73 @@
+"""The compiled building blocks, against NumPy."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numba import njit
+from numpy.testing import assert_allclose, assert_array_equal
+
+import estimator
+from estimator import Statistics
+from estimator.buffers import TILE
+from estimator.estimates import COLLINEAR, support_conditioning
+from estimator.exact import exact
+from estimator.kernels.tiles import add_scaled, conjugate, dot, load, store, zeros
+from tests.paper import algorithm_1
+from tests.scenes import fitted, gaussian, scene
+
+both_types = pytest.mark.parametrize("dtype", [float, complex])
+
+
+@both_types
+def test_tiles_compute_what_numpy_does(dtype):
+    @njit
+    def compute(matrix, vector, factor, result):
+        row = load(matrix, (2, 3))
+        store(result, 1, add_scaled(conjugate(row), load(vector, 5), factor))
+        store(result, 1 + TILE, zeros(result))
+        return dot(row, load(vector, 0))
+
+    matrix = gaussian(np.random.default_rng(0), (4, TILE + 9), dtype)
+    vector, factor, result = matrix[0], matrix[1, 0], np.ones(2 * TILE + 2, dtype)
+    row = matrix[2, 3 : 3 + TILE]
+    assert compute(matrix, vector, factor, result) == pytest.approx(row @ vector[:TILE])
+    assert_allclose(result, [1, *(row.conj() + vector[5 : 5 + TILE] * factor), *[0] * TILE, 1])
+
+
+@both_types
+@pytest.mark.parametrize("p", [TILE - 1, TILE, TILE + 1, 2 * TILE, 8 * TILE])
+def test_the_recursion_is_the_papers_on_either_side_of_a_tiles_edge(dtype, p):
+    rows, values, _ = scene(70, p, dtype)
+    assert_allclose(fitted(rows, values).theta, algorithm_1(rows, values), rtol=0, atol=1e-8)
+
+
+@both_types
+def test_solving_needs_no_padding_and_leaves_the_statistics_alone(dtype):
+    statistics = fitted(*scene(60, 21, dtype)[:2]).statistics()
+    bare = Statistics(statistics.moments, statistics.gram.copy())
+    assert_array_equal(exact(statistics).theta, exact(bare).theta)
+    assert_array_equal(statistics.gram, bare.gram)
+
+
+@pytest.mark.parametrize(("pivot", "warnings"), [(1e-9, ()), (1.5e-10, ()), (5e-11, (COLLINEAR,))])
+def test_the_smallest_pivot_decides_on_ill_conditioning(pivot, warnings):
+    # The smallest eigenvalue is half the pivot, so the quick test cannot settle the second case.
+    rows = np.array([[1, np.sqrt(1 - pivot)], [0, np.sqrt(pivot)]])
+    assert support_conditioning(fitted(rows, np.ones(2)).statistics(), np.ones(2)) == warnings
+
+
+def test_a_change_to_a_callee_renames_its_callers_in_the_compile_cache(tmp_path):
+    def name():
+        code = "from estimator.kernels import learn; print(learn.py_func.__qualname__)"
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(estimator.__file__).parent, tmp_path / "estimator", ignore=skipped)
+    assert name().strip() == estimator.kernels.learn.py_func.__qualname__
+    with (tmp_path / "estimator/kernels/tiles.py").open("a") as file:
+        file.write("# Changed\n")
+    assert name().strip() != estimator.kernels.learn.py_func.__qualname__
