@@ -14,6 +14,7 @@ from app.logs import logger
 from app.sessions.compute import Compute, compile_kernels, spawn
 from app.sessions.registry import Sessions
 from app.settings import Settings
+from app.silence import SilenceLimit
 from app.store.catalog import Catalog
 from app.store.checks import require_usable, warn_unless_durable
 from app.store.connection import Connection
@@ -28,6 +29,7 @@ class Service:
         self.tokens = Tokens(self.connection, settings)
         self.compute = Compute(settings)
         self.sessions = Sessions(self.connection, self.catalog, self.compute, settings)
+        self.body_silence = SilenceLimit(settings.body_timeout)
         self.is_closing = False
         self.open_streams = self.pending_bytes = 0
 

@@ -1,6 +1,5 @@
 """Reading a body within its limits, and writing JSON."""
 
-import asyncio
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,8 +23,7 @@ async def read(
     promised, chunks, size = int(headers.get(b"content-length", 0)), [], 0
     try:
         while max(promised, size) <= limit:
-            async with asyncio.timeout(settings.body_timeout):
-                message = await request.receive()
+            message = await service.body_silence.wait(request.receive())
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             chunks.append(chunk := message.get("body", b""))
