@@ -11,8 +11,9 @@ from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest import csv
 from app.ingest.batch import checked, implied_spec
 from app.ingest.formats import SampleOptions, format_of, parse
+from app.ingest.plain_sample import read_plain_sample
 from app.ingest.spec import Spec
-from app.sessions.entries import encode_batch
+from app.sessions.entries import encode_batch, encode_sample
 from app.sessions.live import LiveSession
 from app.store.log import Write
 from app.tables import TableError, TableOptions
@@ -41,8 +42,11 @@ async def post_samples(call: Call) -> Response:
     kind, options = format_of(call.headers.get(b"content-type", "")), call.query(SampleOptions)
     body = await call.body()
     quick = len(body) <= QUICK_BYTES[kind]
+    may_be_plain = kind == "json" and options.source is None
 
     def prepare(spec: Spec) -> tuple[Write, dict[str, object]]:
+        if may_be_plain and (doubles := read_plain_sample(body, spec, limits)):
+            return Write(encode_sample(doubles), 1, *key_and_fingerprint(call, body)), {}
         batch = checked(parse(body, kind, options, spec, limits), spec, limits)
         sources = [source for source, _ in batch.sources]
         write = Write(encode_batch(batch), len(batch), *key_and_fingerprint(call, body), sources)

@@ -38,12 +38,33 @@ def encode_batch(batch: Batch) -> bytes:
     return _sealed(_SAMPLES if batch.weights is None else _WEIGHTED_SAMPLES, len(batch), *parts)
 
 
+def encode_sample(doubles: bytes) -> bytes:
+    """The payload of one sample, whose h and y already stand side by side."""
+    return _sealed(_SAMPLES, 1, doubles)
+
+
 def encode_merge(state: bytes) -> bytes:
     return _sealed(_MERGE, 0, state)
 
 
 def is_merge(payload: bytes) -> bool:
     return payload[1:2] == bytes([_MERGE])
+
+
+def is_joinable(payload: bytes) -> bool:
+    return payload[1] == _SAMPLES
+
+
+def join_payloads(payloads: Sequence[bytes], spec: Spec) -> bytes:
+    """One payload for the samples of several, which have neither weights nor sources."""
+    inputs, values, total = [], [], 0
+    for payload in payloads:
+        rows = _HEADER.unpack_from(payload)[2]
+        border = -_CHECKSUM_BYTES - rows * spec.dtype.itemsize
+        inputs.append(payload[_HEADER.size : border])
+        values.append(payload[border:-_CHECKSUM_BYTES])
+        total += rows
+    return _sealed(_SAMPLES, total, *inputs, *values)
 
 
 def _decode(payload: bytes, spec: Spec) -> Batch | OnlineSpice:

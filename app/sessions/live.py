@@ -11,6 +11,7 @@ from app.errors import BusyError, UnavailableError
 from app.ingest.spec import Spec
 from app.sessions.checkpoints import Checkpointer
 from app.sessions.compute import Compute, spawn
+from app.sessions.groups import Queued, joined, next_group, own_outcomes, runs
 from app.sessions.readings import Readings
 from app.sessions.replica import Replica
 from app.settings import Settings
@@ -18,12 +19,7 @@ from app.store.catalog import Record
 from app.store.log import Entry, Outcome, SessionGoneError, SessionLog, Write
 from estimator.buffers import buffer_bytes
 
-_GROUP_WRITES = 512
-_GROUP_BYTES = 2**22
-_GROUP_WORK = 1e10  # About a second, so that the log never runs far ahead of the arithmetic
 _OBJECT_BYTES = 24_000  # The Python objects around an estimator
-
-_Queued = tuple[Write, asyncio.Future[Outcome]]
 
 
 def _finish(
@@ -54,7 +50,7 @@ class LiveSession:
             self.size += settings.max_sources * (spec.p * spec.dtype.itemsize + 300)
         self.users = 0
         self.is_gone = False
-        self._writes: deque[_Queued] = deque()
+        self._writes: deque[Queued] = deque()
         self._readers: list[asyncio.Future[None]] = []
         self._pump: asyncio.Task[None] | None = None
 
@@ -72,7 +68,7 @@ class LiveSession:
         if len(self._writes) >= self._settings.max_queued_writes:
             raise BusyError("too many writes wait for this session (OLSPICE_MAX_QUEUED_WRITES)")
         future: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
-        self._writes.append((write, future))
+        self._writes.append(Queued(write, future))
         self._wake()
         return future
 
@@ -87,23 +83,12 @@ class LiveSession:
         if self._pump is None or self._pump.done():
             self._pump = spawn(self._run())
 
-    def _next_group(self) -> list[_Queued]:
-        group: list[_Queued] = []
-        size, work = 0, 0.0
-        while self._writes and len(group) < _GROUP_WRITES:
-            write = self._writes[0][0]
-            size, work = size + len(write.payload), work + write.samples * self.spec.work_per_sample
-            if group and (size > _GROUP_BYTES or work > _GROUP_WORK):
-                break
-            group.append(self._writes.popleft())
-        return group
-
     async def _run(self) -> None:
         while self._writes or self._readers:
-            group, readers, self._readers = self._next_group(), self._readers, []
+            group, readers, self._readers = next_group(self._writes, self.spec), self._readers, []
             outcomes: list[Outcome] = []
             try:
-                await self._exchange([write for write, _ in group], outcomes)
+                await self._exchange(runs(group), outcomes)
             except Exception as error:
                 self._fail(error, group, outcomes, readers)
                 continue
@@ -113,8 +98,8 @@ class LiveSession:
             else:
                 answer()
 
-    async def _exchange(self, writes: Sequence[Write], outcomes: list[Outcome]) -> None:
-        replica = self.replica
+    async def _exchange(self, shared: Sequence[list[Write]], outcomes: list[Outcome]) -> None:
+        replica, writes = self.replica, [joined(run, self.spec) for run in shared]
         if self.is_gone or replica.damage:
             raise replica.damage or SessionGoneError
         if not self.is_loaded:
@@ -125,7 +110,8 @@ class LiveSession:
             return
         await self.checkpointer.before_write()
         view, results = await self._log.append(replica.fetched.seq, writes)
-        outcomes += results
+        for run, result in zip(shared, results, strict=True):
+            outcomes += own_outcomes(run, result)
         own, samples = [], 0
         for write, (status, position, previous_tag) in zip(writes, results, strict=True):
             if status == b"appended":
@@ -136,7 +122,7 @@ class LiveSession:
 
     def _answer(
         self,
-        group: list[_Queued],
+        group: list[Queued],
         outcomes: list[Outcome],
         readers: list[asyncio.Future[None]],
         _: object = None,
@@ -151,7 +137,7 @@ class LiveSession:
     def _fail(
         self,
         error: Exception,
-        group: list[_Queued],
+        group: list[Queued],
         outcomes: list[Outcome],
         readers: list[asyncio.Future[None]],
     ) -> None:

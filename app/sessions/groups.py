@@ -1,0 +1,69 @@
+"""Writes that wait for a session, and how they share an append."""
+
+import asyncio
+import itertools
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from app.ingest.spec import Spec
+from app.sessions.entries import is_joinable, join_payloads
+from app.store.log import Outcome, Position, Write
+
+_GROUP_WRITES = 512
+_GROUP_BYTES = 2**22
+_GROUP_WORK = 1e10  # About a second, so that the log never runs far ahead of the arithmetic
+_JOINED_BYTES = 2**16  # A larger payload costs more to copy than its own entry does.
+
+
+class Queued(NamedTuple):
+    write: Write
+    future: asyncio.Future[Outcome]
+
+
+def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
+    """Take as many writes off the queue as one append should carry."""
+    group: list[Queued] = []
+    size = samples = 0
+    while queue and len(group) < _GROUP_WRITES:
+        write = queue[0].write
+        size, samples = size + len(write.payload), samples + write.samples
+        if group and (size > _GROUP_BYTES or samples * spec.work_per_sample > _GROUP_WORK):
+            break
+        group.append(queue.popleft())
+    return group
+
+
+def _may_share_an_entry(write: Write) -> bool:
+    """Redis decides on each key and each source, so those writes must stay apart."""
+    is_anonymous = not (write.key or write.sources)
+    return is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
+
+
+def runs(group: Sequence[Queued]) -> list[list[Write]]:
+    """The group's writes in order, cut into those that become one log entry."""
+    found = []
+    for shared, run in itertools.groupby([write for write, _ in group], _may_share_an_entry):
+        writes = list(run)
+        found += [writes] if shared else [[write] for write in writes]
+    return found
+
+
+def joined(run: Sequence[Write], spec: Spec) -> Write:
+    if len(run) == 1:
+        return run[0]
+    payload = join_payloads([write.payload for write in run], spec)
+    return Write(payload, sum(write.samples for write in run))
+
+
+def own_outcomes(run: Sequence[Write], outcome: Outcome) -> list[Outcome]:
+    """The entry's outcome for each of its writes, with the n that this write brought it to."""
+    if outcome.status != b"appended" or len(run) == 1:
+        return [outcome] * len(run)
+    status, (seq, tag, n), previous_tag = outcome
+    counts = [write.samples for write in run]
+    before = n - sum(counts)
+    return [
+        Outcome(status, Position(seq, tag, before + added), previous_tag)
+        for added in itertools.accumulate(counts)
+    ]
