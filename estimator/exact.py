@@ -7,7 +7,7 @@ need, and then it takes over.
 import time
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrs
 
 from estimator import conic
 from estimator.arrays import Array
@@ -71,7 +71,7 @@ class _Search:
         if not cholesky_in_place(factor):
             return False
         sides = np.array([cross, pull]).T
-        free, bias = cho_solve((factor.T, True), sides, check_finite=False).T
+        free, bias = dpotrs(factor.T, sides, lower=True)[0].T
         least_energy, room = 1 - cross @ free, 1 - pull @ bias
         if least_energy <= 0 or room <= 0:
             return False

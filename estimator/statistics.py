@@ -135,7 +135,8 @@ def resolution(x: Array, n: float) -> float:
 
 def padded_gram(buffers: Buffers) -> Array:
     """A copy of Γ with the held rows added. The buffers stay as they are."""
-    totals, gram = buffers.totals[0], buffers.gram.copy()
+    totals, gram = buffers.totals[0], np.empty_like(buffers.gram)
+    kernels.copy_triangle(buffers.gram, gram)
     kernels.add_rows(gram, float(totals["gram_scale"]), buffers.held, int(totals["held_count"]))
     kernels.mirror(gram)
     if gram.dtype.kind == "c":

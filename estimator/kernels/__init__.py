@@ -15,7 +15,7 @@ upper triangle, and a row is completed when its coefficient first moves. Blocks 
 never at the end of a call, so the cut of a stream into batches changes no bit.
 """
 
-from estimator.kernels.gram import FADED, add_rows, fold, mirror, normalise, refresh
+from estimator.kernels.gram import FADED, add_rows, copy_triangle, fold, mirror, normalise, refresh
 from estimator.kernels.learning import learn
 from estimator.kernels.sweep import RUNAWAY, descend, improve
 
@@ -23,6 +23,7 @@ __all__ = [
     "FADED",
     "RUNAWAY",
     "add_rows",
+    "copy_triangle",
     "descend",
     "fold",
     "improve",

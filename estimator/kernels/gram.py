@@ -40,6 +40,15 @@ def refresh(state: Buffers) -> None:
 
 
 @strict
+def copy_triangle(gram: Array, result: Array) -> None:
+    """Copy the triangle that BLAS maintains, and the padding to its right."""
+    for i in range(len(gram)):
+        source, target = gram[i, i:], result[i, i:]
+        for j in range(len(source)):
+            target[j] = source[j]
+
+
+@strict
 def mirror(gram: Array) -> None:
     """Copy the triangle that BLAS maintains onto the other, in tiles that stay in cache."""
     p = len(gram)
