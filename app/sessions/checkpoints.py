@@ -16,6 +16,7 @@ _MIN_LOG_BYTES = 2**15
 _LOG_BYTES_PER_STATE_BYTE = 4
 _STATE_BYTES_PER_SECOND = 2e7  # Saving should cost a fraction of the replay that it spares.
 _OVERDUE = 4
+_WORTH_SAVING_AT_EXIT = 0.15  # Of the limit on replay, which is about the time that saving takes
 
 
 class Checkpointer:
@@ -65,3 +66,8 @@ class Checkpointer:
         if backlog.bytes and time.monotonic() - backlog.touched >= patience:
             return self._start()
         return None
+
+    def before_exit(self) -> asyncio.Task[None] | None:
+        """Spare the next worker a long replay."""
+        is_long = self._replica.backlog.seconds >= _WORTH_SAVING_AT_EXIT * self._second_limit
+        return self._start() if is_long else None

@@ -113,6 +113,11 @@ class Sessions:
             await asyncio.wait([saving])
 
     async def drain(self, seconds: float) -> None:
-        """Let writes and checkpoints under way finish."""
-        if tasks := [task for session in self._cache.values() for task in session.tasks]:
-            await asyncio.wait(tasks, timeout=seconds)
+        """Let work under way finish, then checkpoint what would be slow to replay."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                if tasks := [task for session in self._cache.values() for task in session.tasks]:
+                    await asyncio.wait(tasks)
+                for session in reversed(list(self._cache.values())):
+                    if saving := session.checkpointer.before_exit():
+                        await asyncio.wait([saving])

@@ -152,3 +152,20 @@ def test_redis_memory_is_level_over_ten_times_the_samples(server, replicas, sid,
 
     first = peak_over(60)
     assert peak_over(540) < 1.5 * first
+
+
+def test_a_stopping_worker_checkpoints_only_what_is_slow_to_replay(server, replicas, sid, path):
+    def logs():
+        return [server.client.xlen(f"olspice:{{{name}}}:log") for name in (sid, f"{sid}-small")]
+
+    rows, values, _ = scene(4, 500)
+    with Service(server.directory, redis_url=server.url, idle_checkpoint=3600) as service:
+        ok(post(service, f"{path}-small", 0, 10))
+        ok(service.http.put(path, json={"p": 500, "sweeps": 500}), 201)
+        while service.metric("olspice_apply_seconds_total") < 0.3:
+            ok(post_rows(service.http, path, rows, values))
+        state = service.http.get(f"{path}/state").content
+        assert all(logs())
+        service.stop()
+    assert logs() == [0, 1]
+    assert replicas[0].http.get(f"{path}/state").content == state
