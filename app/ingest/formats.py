@@ -48,7 +48,10 @@ def parse(
     elif kind == "csv":
         batch = csv.read_table(body, spec, options, limits)
     elif kind == "json":
-        batch = json_samples.read_samples(decode_json(body, limits), spec, limits)
+        value = decode_json(body, limits)
+        batch = json_samples.read_plain(value, body, spec) or json_samples.read_samples(
+            value, spec, limits
+        )
     else:
         batch = json_samples.read_samples(decode_ndjson(body, limits), spec, limits)
     if options.source is not None:

@@ -1,6 +1,7 @@
 """Every JSON form of samples, brought to one list for each field and then to a Batch."""
 
 import itertools
+import struct
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,20 @@ def _batch(fields: dict[str, Any], spec: Spec | None, limits: Settings) -> Batch
 
 def _one_row(sample: dict[str, Any]) -> dict[str, Any]:
     return {name: [value] for name, value in sample.items()}
+
+
+def read_plain(body: Any, text: bytes, spec: Spec | None) -> Batch | None:
+    """{"h": [numbers], "y": number} where `plain_sample` steps aside, as with a source. Or None."""
+    if spec is None or spec.dictionary or type(body) is not dict or body.keys() != {"h", "y"}:
+        return None
+    # `pack` refuses all that is no number, except true and false. Only those have these letters.
+    if type(body["h"]) is not list or b"t" in text or b"f" in text:
+        return None
+    try:
+        numbers = np.frombuffer(struct.pack(f"{spec.p + 1}d", *body["h"], body["y"]))
+    except struct.error:
+        return None
+    return Batch(numbers[None, :-1], numbers[-1:])
 
 
 def read_samples(body: Any, spec: Spec | None, limits: Settings) -> Batch:
