@@ -61,7 +61,7 @@ class Service:
             except UnavailableError as error:  # It may yet come up; until then /readyz says no.
                 logger.warning(error.detail)
             threadpool_limits(self.settings.blas_threads, "blas")
-            logger.info("Preparing the kernels. The first start compiles them, in about a minute")
+            logger.info("Preparing the kernels. The first start compiles them, in under a minute")
             await asyncio.to_thread(compile_kernels)
             maintenance = spawn(self.sessions.maintain())
             try:
