@@ -48,7 +48,7 @@ def _service(port: int) -> Iterator[str]:
         ]
         process = subprocess.Popen(command, env=environment, stderr=log, start_new_session=True)
         try:
-            with err.status("Starting. The first time, compiling takes about a minute"):
+            with err.status("Starting. The first time, compiling takes up to a minute"):
                 while not _is_ready(url):
                     if process.poll() is not None:
                         log.seek(0)
