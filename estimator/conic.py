@@ -10,12 +10,14 @@ samples are few. Steps use Nesterov–Todd scaling and Mehrotra's predictor and 
 A family of cones is a matrix with one cone (head, *tail) in each row: head ≥ ‖tail‖.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpotrs
 
 from estimator.arrays import Array, Reals
+from estimator.kernels.cones import boost, excesses
 
 _MAX_STEPS = 80
 
@@ -31,13 +33,6 @@ def _radius(cones: Reals) -> Reals:
     return np.sqrt((head - tail) * (head + tail))
 
 
-def _boost(axis: Reals, cones: Reals, sign: int) -> Reals:
-    """The hyperbolic rotation that takes (1, 0) to `axis`, or with sign −1 its inverse."""
-    along = sign * _dots(axis[:, 1:], cones[:, 1:])
-    tail = cones[:, 1:] + sign * (cones[:, :1] + along / (1 + axis[:, :1])) * axis[:, 1:]
-    return np.concatenate([axis[:, :1] * cones[:, :1] + along, tail], axis=1)
-
-
 class _Scaling:
     """The map W that takes multipliers z and slacks s to one point: W z = W⁻¹ s."""
 
@@ -48,16 +43,20 @@ class _Scaling:
         mirrored[:, 1:] *= -1
         self.axis = (unit_slack + mirrored) / length
         self.size = np.sqrt(slack_radius / multiplier_radius)
-        self.point = _boost(self.axis, multiplier, 1) * self.size
+        self.point = boost(self.axis, multiplier, 1) * self.size
         self.radius = np.sqrt(slack_radius * multiplier_radius)
 
     def inverse(self, cones: Reals) -> Reals:
-        return _boost(self.axis, cones, -1) / self.size
+        unscaled: Reals = boost(self.axis, cones, -1) / self.size
+        return unscaled
 
     def reach(self, direction: Reals) -> float:
         """One over the longest step from `point` that stays inside the cones."""
-        seen = _boost(self.point / self.radius, direction, -1) / self.radius
-        return float((np.sqrt(_dots(seen[:, 1:], seen[:, 1:])) - seen[:, :1]).max())
+        seen = boost(self.point / self.radius, direction, -1) / self.radius
+        reach = float(excesses(seen).max())
+        if not math.isfinite(reach):  # Compiled loops do not heed `np.errstate`.
+            raise FloatingPointError
+        return reach
 
     def corrected_aim(self, slack_step: Reals, multiplier_step: Reals, centre: float) -> Reals:
         """Solve point ∘ (aim + point) = centre − slack_step ∘ multiplier_step (Jordan product)."""
@@ -124,7 +123,7 @@ class _Program:
 
         def direction(aims: list[Reals]) -> tuple[Reals, list[Reals], list[Reals], float]:
             pushed = self.gather([w.inverse(aim) for w, aim in zip(scalings, aims, strict=True)])
-            dual = cho_solve((factor.T, False), infeasibility - pushed, check_finite=False)
+            dual = dpotrs(factor.T, infeasibility - pushed)[0]
             slack = [-w.inverse(g) for w, g in zip(scalings, self.spread(dual), strict=True)]
             multiplier = [aim - step for aim, step in zip(aims, slack, strict=True)]
             reach = max(w.reach(d) for w, d in zip(scalings * 2, slack + multiplier, strict=True))

@@ -12,7 +12,7 @@ import numpy as np
 
 from app.errors import BusyError
 from app.settings import Settings
-from estimator import OnlineSpice, dumps, loads
+from estimator import OnlineSpice, conic, dumps, loads
 
 _Result = TypeVar("_Result")
 
@@ -65,3 +65,4 @@ def compile_kernels() -> None:
         model.update(rows[:, :2], rows[:, 2])
         model.merge(loads(dumps(model)))
         model.exact()
+    next(conic.iterates(np.eye(2), np.array([0.6, 0.8]), 0.5))

@@ -71,3 +71,25 @@ def test_a_change_to_a_callee_renames_its_callers_in_the_compile_cache(tmp_path)
     with (tmp_path / "estimator/kernels/tiles.py").open("a") as file:
         file.write("# Changed\n")
     assert name().strip() != estimator.kernels.learn.py_func.__qualname__
+
+
+def test_the_service_has_nothing_left_to_compile_once_it_has_started():
+    script = """
+from numba.core.dispatcher import Dispatcher
+from app.sessions.compute import compile_kernels
+from estimator.kernels import cones, gram, learning, sweep
+from tests.scenes import fitted, scene
+
+def variants():
+    found = [item for module in (cones, gram, learning, sweep) for item in vars(module).values()]
+    return sum(len(item.signatures) for item in found if isinstance(item, Dispatcher))
+
+compile_kernels()
+before = variants()
+for dtype in (float, complex):
+    for n in (2, 10, 200):
+        model = fitted(*scene(n, 60, dtype=dtype)[:2])
+        model.refit(), model.lasso(1.0), model.ridge(1.0)
+assert variants() == before > 0
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)
