@@ -116,17 +116,24 @@ def _one_row(sample: dict[str, Any]) -> dict[str, Any]:
     return {name: [value] for name, value in sample.items()}
 
 
-def read_plain(body: Any, text: bytes, spec: Spec | None) -> Batch | None:
-    """{"h": [numbers], "y": number} where `plain_sample` steps aside, as with a source. Or None."""
+def plain_doubles(body: Any, text: bytes, spec: Spec | None) -> bytes | None:
+    """h and then y of {"h": [numbers], "y": number}, packed. None for any other body."""
     if spec is None or spec.dictionary or type(body) is not dict or body.keys() != {"h", "y"}:
         return None
     # `pack` refuses all that is no number, except true and false. Only those have these letters.
     if type(body["h"]) is not list or b"t" in text or b"f" in text:
         return None
     try:
-        numbers = np.frombuffer(struct.pack(f"{spec.p + 1}d", *body["h"], body["y"]))
+        return struct.pack(f"{spec.p + 1}d", *body["h"], body["y"])
     except struct.error:
         return None
+
+
+def read_plain(body: Any, text: bytes, spec: Spec | None) -> Batch | None:
+    """`plain_doubles` as an unchecked batch."""
+    if (doubles := plain_doubles(body, text, spec)) is None:
+        return None
+    numbers = np.frombuffer(doubles)
     return Batch(numbers[None, :-1], numbers[-1:])
 
 

@@ -1,9 +1,8 @@
 """A short way for the commonest body: one real sample, as {"h": [numbers], "y": number}."""
 
-import struct
-
 import orjson
 
+from app.ingest.json_samples import plain_doubles
 from app.ingest.spec import Spec
 from app.settings import Settings
 
@@ -23,10 +22,8 @@ def read_plain_sample(text: bytes, spec: Spec, limits: Settings) -> bytes | None
     if spec.dictionary or spec.is_complex or not is_within_limits or not _looks_plain(text):
         return None
     try:
-        sample = orjson.loads(text)
-        # `pack` refuses a wrong count, and all that is no number except true and false.
-        doubles = struct.pack(f"{spec.p + 1}d", *sample["h"], sample["y"])
-    except (orjson.JSONDecodeError, struct.error, KeyError, TypeError):
+        doubles = plain_doubles(orjson.loads(text), text, spec)
+    except orjson.JSONDecodeError:
         return None
-    has_extremes = doubles[7::8].translate(None, _ORDINARY_LAST_BYTES)
-    return None if has_extremes or len(sample) != 2 else doubles
+    is_ordinary = doubles and not doubles[7::8].translate(None, _ORDINARY_LAST_BYTES)
+    return doubles if is_ordinary else None
