@@ -16,7 +16,7 @@ def published(name):
 
 
 def gaussian(rng, shape, dtype=float):
-    if dtype is complex:
+    if np.dtype(dtype).kind == "c":
         return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
     return rng.normal(size=shape)
 

@@ -15,6 +15,7 @@ from app.store.keys import session_keys
 from app.store.log import Write
 from estimator import dumps
 from estimator.expansion import create
+from tests.scenes import gaussian
 
 LIMITS = Settings()
 
@@ -29,16 +30,11 @@ async def workers(shared_redis):
         service.compute.close()
 
 
-def draw(generator, shape, dtype):
-    numbers = generator.standard_normal(shape)
-    return numbers + 1j * generator.standard_normal(shape) if dtype.kind == "c" else numbers
-
-
 def samples(model, spec, count, weighted=False, key=b""):
     """A write of new samples, which `model` learns at once."""
     generator = np.random.default_rng(model.n)
-    inputs = draw(generator, (count, *spec.input_shape), spec.input_dtype)
-    values = draw(generator, count, spec.dtype)
+    inputs = gaussian(generator, (count, *spec.input_shape), spec.input_dtype)
+    values = gaussian(generator, count, spec.dtype)
     weights = generator.uniform(1, 9, count) if weighted else None
     (model.observe if spec.dictionary else model.update)(inputs, values, weights)
     batch = checked(Batch(inputs, values, weights), spec, LIMITS)
