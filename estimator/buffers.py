@@ -39,8 +39,8 @@ class Buffers(NamedTuple):
     correlation: Array
     # The rest only saves work: results do not depend on it, and it is not stored.
     is_complete: Array  # Whether a row of `gram` is up to date left of the diagonal too
-    nearby: Array  # (p, TILE): heldᴴ held for each coordinate and its own tile,
-    nearby_count: Indices  # summed over this many held rows
+    nearby: Array  # (p, TILE): Γ between each coordinate and its own tile,
+    nearby_count: Indices  # with this many held rows in it. 0 if it is out of date.
     scratch: Array
 
 

@@ -1,8 +1,9 @@
 """Coordinate descent: on J, or on the LASSO's objective if `penalties` are given.
 
 A sweep goes tile by tile. Inside a tile, ζ is exact and in registers, so that one decision waits
-for the one before and for nothing else. The rest of ζ hears of the steps four at a time, which
-saves memory traffic, and the held rows hear of them once a tile.
+for the one before and for nothing else. One comparison clears all the zeros up to the next
+coefficient in use. The rest of ζ hears of the steps four at a time, which saves memory traffic, and
+the held rows hear of them once a tile.
 """
 
 from typing import Any
@@ -13,7 +14,8 @@ from estimator.arrays import Array, Reals
 from estimator.buffers import TILE, Buffers
 from estimator.kernels.compiler import allocating, fused, inlined, reordered, square, strict
 from estimator.kernels.gram import FADED, complete_row, refresh
-from estimator.kernels.tiles import add_scaled, conjugate, dot, load, store, zeros
+from estimator.kernels.lanes import above, lowest, nonzero, seldom
+from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
 
 RUNAWAY = 1e140  # An iterate that predicts values of this size is about to overflow.
 
@@ -36,9 +38,14 @@ def _add_steps(state: Buffers, rows: Any, steps: Any) -> None:
 
 @inlined
 def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
-    """What the held rows add to Γ[:, i] within i's own tile. Earlier sweeps did most of the sum."""
+    """Γ[:, i] within i's own tile. Earlier sweeps did most of the sum."""
     known = state.nearby_count[i]
-    tile = load(state.nearby, (i, 0)) if known else zeros(state.nearby)
+    if known:
+        tile = load(state.nearby, (i, 0))
+    else:
+        complete_row(state, i)
+        folded = load(state.gram, (i, start))
+        tile = add_scaled(zeros(state.nearby), folded, state.totals[0].gram_scale)
     for k in range(known, count):
         tile = add_scaled(
             tile, conjugate(load(state.held, (k, start))), state.held[np.uint64(k), i]
@@ -46,6 +53,25 @@ def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
     store(state.nearby, (i, 0), tile)
     state.nearby_count[i] = count
     return tile
+
+
+@inlined
+def _least_threshold(penalties: Reals, factor: float, inverse_norms: Reals) -> Any:
+    """The least of the LASSO's squared thresholds, or 0 without penalties."""
+    least = np.inf if len(penalties) else 0.0
+    for i in range(len(penalties)):
+        if inverse_norms[i] > 0:
+            least = min(least, 0.5 * factor * penalties[i] * inverse_norms[i])
+    return least * least
+
+
+@inlined
+def _next_lane(in_use: int, entering: int) -> Any:
+    """The first lane in either set of bits, or `TILE`."""
+    # As a branch, this lets the CPU fetch the next column before it knows `entering`.
+    if seldom(entering & (in_use - 1) & ~in_use):
+        return lowest(entering)
+    return lowest(in_use | 1 << TILE)
 
 
 @fused
@@ -60,6 +86,8 @@ def _sweep(
         totals.held_count,
     )
     is_lasso, share, zero = len(penalties) > 0, 1.0 / (n - 1.0), theta.dtype.type(0)
+    least_threshold = _least_threshold(penalties, factor, inverse_norms)
+    per_sample = 0.0 if is_lasso else 1.0 / n
     local, moves = state.scratch[0], state.scratch[1]
     # The steps that have yet to reach `correlation`, newest first
     first = np.uint64(0)
@@ -73,8 +101,15 @@ def _sweep(
         store(local, 0, tile)
         store(moves, 0, zeros(moves))
 
-        for offset in range(min(TILE, len(theta) - start)):
-            i, lane = np.uint64(start + offset), np.uint64(offset)
+        in_use, gauges = nonzero(load_within(theta, start)), load_within(inverse_norms, start)
+        ahead = -1  # The lanes still to come, as bits
+        while True:
+            # No zero can enter with a smaller squared correlation than this.
+            level = max(residual_energy * per_sample, least_threshold)
+            lane = _next_lane(in_use & ahead, above(tile, gauges, level) & ahead)
+            if lane >= TILE:
+                break
+            i, ahead = np.uint64(start) + lane, -2 << int(lane)
             current = local[lane] * inverse_norms[i]
             if is_lasso:
                 threshold_squared = (0.5 * factor * penalties[i] * inverse_norms[i]) ** 2
@@ -88,11 +123,7 @@ def _sweep(
             moves[lane] = step = theta[i] - new * inverse_norms[i]
             theta[i] = new * inverse_norms[i]
 
-            complete_row(state, i)
-            column = add_scaled(
-                _nearby(state, i, start, count), load(state.gram, (i, start)), gram_scale
-            )
-            tile = add_scaled(tile, column, step)
+            tile = add_scaled(tile, _nearby(state, i, start, count), step)
             store(local, 0, tile)
             if waiting == 4:
                 _add_steps(state, rows, steps)

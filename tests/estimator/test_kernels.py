@@ -15,7 +15,8 @@ from estimator import Statistics
 from estimator.buffers import TILE
 from estimator.estimates import COLLINEAR, support_conditioning
 from estimator.exact import exact
-from estimator.kernels.tiles import add_scaled, conjugate, dot, load, store, zeros
+from estimator.kernels.lanes import above, lowest, nonzero, seldom
+from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
 from tests.paper import algorithm_1
 from tests.scenes import fitted, gaussian, scene
 
@@ -36,6 +37,28 @@ def test_tiles_compute_what_numpy_does(dtype):
     row = matrix[2, 3 : 3 + TILE]
     assert compute(matrix, vector, factor, result) == pytest.approx(row @ vector[:TILE])
     assert_allclose(result, [1, *(row.conj() + vector[5 : 5 + TILE] * factor), *[0] * TILE, 1])
+
+
+@both_types
+def test_lanes_answer_as_numpy_does_and_see_nothing_beyond_a_vectors_end(dtype):
+    @njit
+    def ask(vector, gauges, start):
+        tile = load_within(vector, start)
+        large = above(tile, load_within(gauges, start), 0.5)
+        return nonzero(tile), large, seldom(large), lowest(large | 1 << TILE)
+
+    def bits(flags):
+        return sum(1 << int(lane) for lane in np.flatnonzero(flags[:TILE]))
+
+    rng = np.random.default_rng(0)
+    longer, gauges = gaussian(rng, 3 * TILE, dtype), rng.uniform(0, 2, 3 * TILE)
+    vector = longer[: 2 * TILE]
+    vector[::3], vector[1], vector[-1] = 0, np.sqrt(dtype(-1 if dtype is complex else 1)), 1e-300
+    for start in range(len(vector)):
+        large = np.abs(vector * gauges[: len(vector)])[start:] ** 2 > 0.5
+        first = np.argmax([*large, True]) if large.any() else TILE
+        expected = bits(vector[start:]), bits(large), large.any(), first
+        assert ask(vector, gauges, start) == expected
 
 
 @both_types
