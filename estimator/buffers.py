@@ -1,6 +1,8 @@
 """The memory that the compiled loops work on. `kernels` explains the names."""
 
+import ctypes
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -43,15 +45,23 @@ class Buffers(NamedTuple):
     nearby_count: Indices  # with this many held rows in it. 0 if it is out of date.
     scratch: Array
 
+    @property
+    def held_columns(self) -> Array:
+        """A copy of `held`, transposed, with zeros beyond `held_count`."""
+        filled = np.arange(len(self.held_errors)) < self.totals[0]["held_count"]
+        return np.where(filled, self.held[: len(filled), : len(self.theta)].T, 0)
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+
+def aligned(
+    shape: tuple[int, ...], dtype: DTypeLike, make: Callable[..., Array] = np.zeros
+) -> Array:
+    """An array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     # NumPy asks the system for huge pages from 4 MB on, and a sweep hops between many rows.
     alignment = 2**21 if size > 2**20 else 64
-    raw = np.zeros(size + 2 * alignment, np.uint8)
-    start = -raw.ctypes.data % alignment
-    return raw[start : start + size].view(dtype).reshape(shape)
+    raw = make(size + 2 * alignment, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % alignment
+    return np.ndarray(shape, dtype, raw, start)
 
 
 def padded_width(p: int) -> int:
@@ -82,20 +92,20 @@ def around(gram: Array, block: int, sweeping: bool) -> Buffers:
     return Buffers(
         totals=totals,
         gram=np.ascontiguousarray(gram),
-        diagonal=_aligned_zeros((p,), np.float64),
-        cross=_aligned_zeros((p,), dtype),
+        diagonal=aligned((p,), np.float64),
+        cross=aligned((p,), dtype),
         mean=np.zeros((2, p + 1), dtype),
-        held=_aligned_zeros((block, width), dtype),
-        held_errors=_aligned_zeros((block * sweeping,), dtype),
-        theta=_aligned_zeros((p,), dtype),
-        correlation=_aligned_zeros((width,), dtype),
+        held=aligned((block, width), dtype),
+        held_errors=aligned((block * sweeping,), dtype),
+        theta=aligned((p,), dtype),
+        correlation=aligned((width,), dtype),
         is_complete=np.ones(p, bool),
-        nearby=_aligned_zeros((p * sweeping, TILE), dtype),
+        nearby=aligned((p * sweeping, TILE), dtype),
         nearby_count=np.zeros(p, np.intp),
-        scratch=_aligned_zeros((2, TILE), dtype),
+        scratch=aligned((2, TILE), dtype),
     )
 
 
 def allocate(p: int, dtype: DTypeLike, sweeping: bool) -> Buffers:
     """Empty buffers for `p` coefficients."""
-    return around(_aligned_zeros((p, padded_width(p)), dtype), _block(p, sweeping), sweeping)
+    return around(aligned((p, padded_width(p)), dtype), _block(p, sweeping), sweeping)

@@ -18,6 +18,7 @@ class Descent:
     """
 
     def __init__(self, problem: Normalised, start: Array, penalties: Reals | None = None) -> None:
+        problem = problem.as_view()
         moments, columns = problem.statistics.moments, problem.columns
         self._problem, self._energy = problem, moments.energy
         self._scales = moments.norms[columns] * np.sqrt(moments.energy)

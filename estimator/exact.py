@@ -4,6 +4,7 @@ Sweeps are quickest where they converge. They get about as long as the interior-
 need, and then it takes over.
 """
 
+import math
 import time
 
 import numpy as np
@@ -20,7 +21,7 @@ from estimator.estimates import (
     support_conditioning,
 )
 from estimator.native import cholesky_in_place, pivoted_cholesky
-from estimator.statistics import Normalised, Statistics, resolution
+from estimator.statistics import NormalisedView, Statistics, resolution
 
 TOLERANCE = 1e-7  # The relative gap that counts as converged, beyond rounding
 _SWEEPS_PER_CHECK = 12
@@ -30,7 +31,7 @@ _SLOW_FLOPS = 1e10  # A cautious BLAS speed, to tell whether one step fits in th
 class _Search:
     """The best point and the best lower bound so far."""
 
-    def __init__(self, problem: Normalised, start: Array, deadline: float) -> None:
+    def __init__(self, problem: NormalisedView, start: Array, deadline: float) -> None:
         self.problem, self.deadline = problem, deadline
         self.penalty = 1 / float(np.sqrt(problem.n))
         self.x, self.objective, self.rounding = np.zeros_like(problem.cross), 1.0, 0.0
@@ -67,7 +68,7 @@ class _Search:
         if x.dtype.kind == "c" or not 0 < len(support) < self.problem.n:
             return False
         cross, pull = self.problem.cross[support], self.penalty * np.sign(x[support])
-        factor = self.problem.statistics.unit_gram(self.problem.columns[support])
+        factor = self.problem.gram_on(support)
         if not cholesky_in_place(factor):
             return False
         sides = np.array([cross, pull]).T
@@ -80,6 +81,13 @@ class _Search:
         x[support] += step / max(float((-step / x[support]).max()), 1.0)
         return True
 
+    def _sweeps_to_next_check(self, done: int) -> int:
+        """The gap falls geometrically, so its past tells when the end is near."""
+        if not 0 < (gap := self.gap) < 1:
+            return _SWEEPS_PER_CHECK
+        needed = done * max(math.log(gap / TOLERANCE), 0) / -math.log(gap)
+        return min(math.ceil(needed) + 2, _SWEEPS_PER_CHECK)
+
     def descend(self, limit: float, deadline: float) -> None:
         """Sweep until converged, stalled at a zero residual, or out of sweeps or time."""
         descent, done = self.descent, 0
@@ -89,8 +97,9 @@ class _Search:
             has_jumped = False
             if earlier == signs != tried:
                 tried, has_jumped = signs, self._jump(descent)
-            descent.sweep(1 if has_jumped else _SWEEPS_PER_CHECK)
-            done += _SWEEPS_PER_CHECK
+            count = self._sweeps_to_next_check(done)
+            descent.sweep(1 if has_jumped else count)
+            done += count
             residual_energy, blur = descent.residual_energy, resolution(descent.x, self.problem.n)
             self.offer(descent.x, residual_energy, allowance=self.rounding)
             steepest = (float(np.abs(descent.correlation).max()) + blur) / self.penalty

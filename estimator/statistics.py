@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals
-from estimator.buffers import Buffers
+from estimator.buffers import Buffers, aligned
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -79,7 +79,7 @@ class Statistics:
         explained = np.vdot(theta, 2 * self.moments.cross - self.gram @ theta).real
         return max(self.moments.energy - float(explained), 0.0)
 
-    def normalised(self, among: Indices | None = None) -> "Normalised":
+    def normalised(self, among: Indices | None = None) -> "NormalisedView":
         """The same problem with unit columns and unit y, leaving out columns that hold nothing."""
         moments = self.moments
         columns = (
@@ -89,7 +89,7 @@ class Statistics:
             columns = columns[:0]
         inverse, size = 1 / moments.norms[columns], np.sqrt(moments.energy)
         cross = moments.cross[columns] * inverse / size
-        return Normalised(self, cross, columns, size * inverse, moments.p, moments.effective_n)
+        return NormalisedView(self, cross, columns, size * inverse)
 
     def unit_gram(self, columns: Indices) -> Array:
         """A new array: Γ on sorted `columns` that hold something, scaled to a unit diagonal."""
@@ -102,7 +102,7 @@ class Statistics:
 class Normalised:
     """Statistics with Γᵢᵢ = κ = 1. Solvers work here, where units and tolerances cannot clash."""
 
-    statistics: Statistics
+    gram: Array
     cross: Array
     columns: Indices
     units: Reals
@@ -110,9 +110,22 @@ class Normalised:
     p: int
     n: float
 
-    @cached_property
-    def gram(self) -> Array:
-        return self.statistics.unit_gram(self.columns)
+    def as_view(self) -> "NormalisedView":
+        """The same problem, as a view of statistics that have this `gram` for Γ."""
+        size = len(self.cross)
+        moments = Moments(
+            n=round(self.n),
+            effective_n=self.n,
+            mass=self.n,
+            weight=self.n,
+            energy=1.0,
+            cross=self.cross,
+            norms=np.ones(size),
+            has_intercept=False,
+            mean_h=np.zeros_like(self.cross),
+            mean_y=0.0,
+        )
+        return Statistics(moments, self.gram).normalised()
 
     def theta(self, x: Array) -> Array:
         theta = np.zeros(self.p, self.cross.dtype)
@@ -127,6 +140,31 @@ class Normalised:
         return np.block([[self.gram, self.cross[:, None]], [self.cross.conj(), np.ones(1)]])
 
 
+class NormalisedView(Normalised):
+    """Builds `gram` only if it is read: sweeps make do with the statistics' own Γ."""
+
+    statistics: Statistics
+
+    def __init__(
+        self, statistics: Statistics, cross: Array, columns: Indices, units: Reals
+    ) -> None:
+        p, n = statistics.moments.p, statistics.moments.effective_n
+        vars(self).update(
+            statistics=statistics, cross=cross, columns=columns, units=units, p=p, n=n
+        )
+
+    @cached_property
+    def gram(self) -> Array:
+        return self.statistics.unit_gram(self.columns)
+
+    def gram_on(self, places: Indices) -> Array:
+        """A new array: `gram` on these sorted rows and columns."""
+        return self.statistics.unit_gram(self.columns[places])
+
+    def as_view(self) -> Self:
+        return self
+
+
 def resolution(x: Array, n: float) -> float:
     """The rounding error in η / κ at a normalised estimate: of the formula, and of n additions."""
     sizes = np.abs(x)
@@ -135,7 +173,7 @@ def resolution(x: Array, n: float) -> float:
 
 def padded_gram(buffers: Buffers) -> Array:
     """A copy of Γ with the held rows added. The buffers stay as they are."""
-    totals, gram = buffers.totals[0], np.empty_like(buffers.gram)
+    totals, gram = buffers.totals[0], aligned(buffers.gram.shape, buffers.gram.dtype, np.empty)
     kernels.copy_triangle(buffers.gram, gram)
     kernels.add_rows(gram, float(totals["gram_scale"]), buffers.held, int(totals["held_count"]))
     kernels.mirror(gram)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.arrays import Array, Indices, Reals
-from estimator.buffers import Buffers
+from estimator.buffers import TILE, Buffers
 from estimator.kernels.compiler import allocating, fused, inlined, strict
 from estimator.native import dsyrk, zherk
 
@@ -11,13 +11,17 @@ FADED = 1e-250  # Forgotten below this, long before slow denormals.
 
 
 @inlined
+def _reflect(gram: Array, i: int, j: int) -> None:
+    row, column = np.uint64(i), np.uint64(j)  # Unsigned: no code is spent on negative indices.
+    gram[row, column] = np.conj(gram[column, row])
+
+
+@inlined
 def complete_row(state: Buffers, i: int) -> None:
     """Fill row i from column i, unless that has been done since the last fold."""
     if not state.is_complete[i]:
         for j in range(i):
-            # Unsigned, so that no code is spent on negative indices.
-            row, column = np.uint64(i), np.uint64(j)
-            state.gram[row, column] = np.conj(state.gram[column, row])
+            _reflect(state.gram, i, j)
         state.is_complete[i] = True
 
 
@@ -50,15 +54,15 @@ def copy_triangle(gram: Array, result: Array) -> None:
 
 @strict
 def mirror(gram: Array) -> None:
-    """Copy the triangle that BLAS maintains onto the other, in tiles that stay in cache."""
+    """Copy the triangle that BLAS maintains onto the other, whole cache lines at a time."""
     p = len(gram)
-    for top in range(0, p, 16):
-        for left in range(0, top + 16, 128):
-            for j in range(top, min(top + 16, p)):
-                for i in range(left, min(left + 128, j)):
-                    # Unsigned, so that no code is spent on negative indices.
-                    row, column = np.uint64(j), np.uint64(i)
-                    gram[row, column] = np.conj(gram[column, row])
+    for left in range(0, p, TILE):
+        for j in range(left, min(left + TILE, p)):
+            for i in range(left, j):
+                _reflect(gram, j, i)
+        for j in range(left + TILE, p):
+            for offset in range(TILE):
+                _reflect(gram, j, left + offset)
 
 
 @strict

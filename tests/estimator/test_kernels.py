@@ -13,10 +13,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import estimator
 from estimator import Statistics
 from estimator.buffers import TILE
+from estimator.descent import Descent
 from estimator.estimates import COLLINEAR, support_conditioning
 from estimator.exact import exact
 from estimator.kernels.lanes import above, lowest, nonzero, seldom
 from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
+from estimator.statistics import Normalised
 from tests.paper import algorithm_1
 from tests.scenes import fitted, gaussian, scene
 
@@ -74,6 +76,22 @@ def test_solving_needs_no_padding_and_leaves_the_statistics_alone(dtype):
     bare = Statistics(statistics.moments, statistics.gram.copy())
     assert_array_equal(exact(statistics).theta, exact(bare).theta)
     assert_array_equal(statistics.gram, bare.gram)
+
+
+@both_types
+def test_a_normalised_problem_may_be_built_from_its_own_arrays(dtype):
+    model = fitted(*scene(200, 21, dtype)[:2])
+    view = model.statistics().normalised()
+    problem = Normalised(view.gram, view.cross, view.columns, view.units, view.p, view.n)
+    descent = Descent(problem, np.zeros(21))
+    descent.sweep(100)
+    assert_allclose(problem.theta(descent.x), model.exact().theta, rtol=0, atol=1e-7)
+
+
+def test_held_columns_are_the_rows_since_the_last_fold():
+    rows, values, _ = scene(35, 21)
+    expected = np.pad(rows[32:].T, ((0, 0), (0, 29)))
+    assert_array_equal(fitted(rows, values).buffers.held_columns, expected)
 
 
 @pytest.mark.parametrize(("pivot", "warnings"), [(1e-9, ()), (1.5e-10, ()), (5e-11, (COLLINEAR,))])
