@@ -14,8 +14,9 @@ from skglm.experimental import SqrtLasso
 from benchmarks import peers
 from benchmarks.scenes import decibels, scene
 from benchmarks.timing import Comparison, Times, interleave, median, timed
-from estimator import OnlineSpice
+from estimator import Estimate, OnlineSpice
 from estimator.arrays import Array
+from estimator.exact import exact
 
 STREAM = 8000
 
@@ -81,7 +82,13 @@ def _cvxpy(rows: Array, values: Array) -> Callable[[], Array]:
     return run
 
 
-def _exact(n: int, name: str, peer: peers.Learner, repeats: int) -> Comparison:
+def _from_a_copy(model: OnlineSpice) -> Estimate:
+    return exact(model.unfolded(detached=True), model.theta)
+
+
+def _exact(
+    n: int, name: str, peer: peers.Learner, repeats: int, copying: bool = False
+) -> Comparison:
     """Over five draws of the scene, as both solvers' times vary with the draw."""
     models, solvers = [], []
     for seed in range(5):
@@ -89,14 +96,16 @@ def _exact(n: int, name: str, peer: peers.Learner, repeats: int) -> Comparison:
         models.append(OnlineSpice(500))
         models[-1].update(rows, values)
         solvers.append(peer(rows, values))
+    ours = _from_a_copy if copying else OnlineSpice.exact
     sides: dict[str, tuple[Callable[[], Array], int]] = {
-        "ours": (lambda: np.array([model.exact().theta for model in models]), 5),
+        "ours": (lambda: np.array([ours(model).theta for model in models]), 5),
         name: (lambda: np.array([solve() for solve in solvers]), 5),
     }
     with warnings.catch_warnings(action="ignore"):
         times, found = _race(sides, repeats)
     errors = decibels(found["ours"], theta), decibels(found[name], theta)
-    return Comparison(f"`exact`, n = {n:,}", name, times["ours"], times[name], 10, errors)
+    work = f"`exact`, n = {n:,}" + (", from a copy as in the service" if copying else "")
+    return Comparison(work, name, times["ours"], times[name], 10, errors)
 
 
 def comparisons(repeats: int) -> Iterator[Comparison]:
@@ -105,7 +114,8 @@ def comparisons(repeats: int) -> Iterator[Comparison]:
     yield from _recursions("Complex, p = 1,024", scene(STREAM, 1024, complex), rival, repeats)
     yield _bulk(repeats)
     for n in (250, 1000):
-        yield _exact(n, "skglm SqrtLasso", _skglm, repeats)
+        for copying in (False, True):
+            yield _exact(n, "skglm SqrtLasso", _skglm, repeats, copying)
     yield _exact(100, "cvxpy", _cvxpy, repeats)
 
 

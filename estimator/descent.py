@@ -1,46 +1,68 @@
 """Coordinate descent on a fixed problem, with the recursion's own compiled sweep."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Reals
 from estimator.buffers import around
 from estimator.statistics import Normalised
+from estimator.unfolded import Unfolded
 
 DEFAULT_TIME_BUDGET = 10.0  # seconds
+_FOLD_COST = 8  # Making all of Γ takes as long as sweeping past this many times p held rows.
 
 
 class Descent:
     """Minimises J, or ‖y − Hx‖² + Σ penaltiesᵢ |xᵢ| if `penalties` are given.
 
-    It speaks in the problem's units, but sweeps the statistics' own Γ, which spares a copy. The
-    kernels read that as its transpose, so they are given the conjugate problem.
+    It speaks in the problem's units, but sweeps the statistics' own Γ, which spares a copy.
     """
 
     def __init__(self, problem: Normalised, start: Array, penalties: Reals | None = None) -> None:
-        problem = problem.as_view()
+        self._problem = problem = problem.as_view()
         moments, columns = problem.statistics.moments, problem.columns
-        self._problem, self._energy = problem, moments.energy
-        self._scales = moments.norms[columns] * np.sqrt(moments.energy)
+        self._energy, self._scales = (
+            moments.energy,
+            moments.norms[columns] * np.sqrt(moments.energy),
+        )
         self._penalties = np.zeros(0 if penalties is None else moments.p)
         if penalties is not None:
             self._penalties[columns] = penalties * self._scales
-        self._buffers = around(problem.statistics.padded_gram, block=0, sweeping=True)
-        self._buffers.totals["energy"] = moments.energy
-        self._buffers.diagonal[columns] = moments.norms[columns] ** 2
-        self._buffers.cross[:] = moments.cross.conj()
+        self._held_rows_read = 0
+        self._attach(folded=False)
         self.x = np.array(start, problem.cross.dtype)
         """Sweeps go on from here."""
 
+    def _attach(self, folded: bool) -> None:
+        statistics, columns = self._problem.statistics, self._problem.columns
+        self._turn: Callable[[Array], Array]
+        if isinstance(statistics, Unfolded) and not folded:
+            self._buffers, self._turn = statistics.buffers(), np.asarray
+        else:
+            # The kernels read Γ as its transpose, so they are given the conjugate problem.
+            self._buffers, self._turn = around(statistics.padded_gram, 0, sweeping=True), np.conj
+        self._buffers.totals["energy"] = self._energy
+        self._buffers.diagonal[columns] = statistics.moments.norms[columns] ** 2
+        self._buffers.cross[:] = self._turn(statistics.moments.cross)
+
     def sweep(self, count: int) -> None:
-        problem, theta = self._problem, self._buffers.theta
-        theta[problem.columns] = self.x.conj() * problem.units
+        problem = self._problem
+        self._held_rows_read += count * len(self._buffers.held)
+        if self._held_rows_read > _FOLD_COST * len(self._buffers.theta):
+            self._held_rows_read = 0
+            self._attach(folded=True)
+        theta = self._buffers.theta
+        theta[problem.columns] = self._turn(self.x) * problem.units
         kernels.descend(tuple(self._buffers), problem.n, self._penalties, count)
-        self.x = theta[problem.columns].conj() / problem.units
+        self.x = self._turn(theta[problem.columns]) / problem.units
 
     @property
     def correlation(self) -> Array:
-        correlation: Array = self._buffers.correlation[self._problem.columns].conj() / self._scales
+        buffers = self._buffers
+        whole = buffers.correlation + (buffers.held_errors @ buffers.held).conj()
+        correlation: Array = self._turn(whole[self._problem.columns]) / self._scales
         return correlation
 
     @property

@@ -92,11 +92,11 @@ class OnlineSpice(Recursion):
 
     def exact(self, time_budget: float = DEFAULT_TIME_BUDGET) -> ExactEstimate:
         """The minimiser of J, with a bound on its error."""
-        return exact(self.statistics(), self.theta, time_budget)
+        return exact(self.unfolded(detached=False), self.theta, time_budget)
 
     def refit(self, time_budget: float = DEFAULT_TIME_BUDGET) -> RefitEstimate:
         """Least squares on the support that the extended BIC picks, with standard errors."""
-        statistics = self.statistics()
+        statistics = self.unfolded(detached=False)
         return refit(statistics, exact(statistics, self.theta, time_budget), self.group_size)
 
     def lasso(self, lam: float, time_budget: float = DEFAULT_TIME_BUDGET) -> CertifiedEstimate:

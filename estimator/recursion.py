@@ -8,6 +8,7 @@ from estimator.arrays import Array, Reals, as_rows, as_values, as_weights, check
 from estimator.buffers import allocate
 from estimator.errors import InvalidInputError
 from estimator.statistics import Moments, Statistics, padded_gram
+from estimator.unfolded import Unfolded
 
 _NO_PENALTIES = np.zeros(0)
 
@@ -100,3 +101,7 @@ class Recursion:
     def statistics(self) -> Statistics:
         """A snapshot that later samples leave alone."""
         return Statistics(self.moments(), padded_gram(self.buffers))
+
+    def unfolded(self, *, detached: bool) -> Statistics:
+        """`statistics`, quicker where few sweeps follow. Unless `detached`, it lasts one sample."""
+        return Unfolded(self.moments(), self.buffers, detached)

@@ -65,4 +65,5 @@ def compile_kernels() -> None:
         model.update(rows[:, :2], rows[:, 2])
         model.merge(loads(dumps(model)))
         model.exact()
+        model.ridge(1.0)
     next(conic.iterates(np.eye(2), np.array([0.6, 0.8]), 0.5))

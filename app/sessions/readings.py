@@ -41,7 +41,9 @@ class _Solve:
 
 def _snapshot(model: OnlineSpice, query: Query, budget: float) -> Callable[[], Estimate]:
     """Copy what the solve needs, so that it can run while the model moves on."""
-    statistics, start, group_size = model.statistics(), model.theta, model.group_size
+    starts_warm = query.estimate in ("exact", "refit")
+    statistics = model.unfolded(detached=True) if starts_warm else model.statistics()
+    start, group_size = model.theta, model.group_size
     solvers: dict[str, Callable[[], Estimate]] = {
         "exact": lambda: exact(statistics, start, budget),
         "refit": lambda: refit(statistics, exact(statistics, start, budget), group_size),

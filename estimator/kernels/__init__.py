@@ -15,7 +15,16 @@ upper triangle, and a row is completed when its coefficient first moves. Blocks 
 never at the end of a call, so the cut of a stream into batches changes no bit.
 """
 
-from estimator.kernels.gram import FADED, add_rows, copy_triangle, fold, mirror, normalise, refresh
+from estimator.kernels.gram import (
+    FADED,
+    add_rows,
+    copy_triangle,
+    fold,
+    mirror,
+    normalise,
+    normalise_triangle,
+    refresh,
+)
 from estimator.kernels.learning import learn
 from estimator.kernels.sweep import RUNAWAY, descend, improve
 
@@ -30,5 +39,6 @@ __all__ = [
     "learn",
     "mirror",
     "normalise",
+    "normalise_triangle",
     "refresh",
 ]

@@ -1,10 +1,12 @@
 """Whole-matrix work on Γ: folding the held rows in, completing its rows, scaling it."""
 
+from typing import Any
+
 import numpy as np
 
 from estimator.arrays import Array, Indices, Reals
 from estimator.buffers import TILE, Buffers
-from estimator.kernels.compiler import allocating, fused, inlined, strict
+from estimator.kernels.compiler import allocating, fused, inlined, reordered, square, strict
 from estimator.native import dsyrk, zherk
 
 FADED = 1e-250  # Forgotten below this, long before slow denormals.
@@ -25,21 +27,33 @@ def complete_row(state: Buffers, i: int) -> None:
         state.is_complete[i] = True
 
 
+@reordered
+def predict(row: Array, theta: Array) -> Any:
+    total = theta.dtype.type(0)
+    for j in range(len(theta)):
+        total += row[j] * theta[j]
+    return total
+
+
 @fused
 def refresh(state: Buffers) -> None:
-    """Recompute ζ and η from statistics with no held rows, so that rounding cannot build up."""
+    """Recompute ζ and η from the statistics, so that rounding cannot build up."""
     theta, correlation, totals = state.theta, state.correlation, state.totals[0]
     for j in range(len(theta)):
         correlation[j] = state.cross[j]
     for i in range(len(theta)):
         if theta[i] != 0:
             complete_row(state, i)
-            coefficient = theta[i]
+            coefficient = theta[i] * totals.gram_scale
             for j in range(len(theta)):
                 correlation[j] -= state.gram[i, j] * coefficient
     explained = 0.0
     for i in range(len(theta)):
         explained += (np.conj(theta[i]) * (state.cross[i] + correlation[i])).real
+    for k in range(min(totals.held_count, len(state.held_errors))):
+        predicted = predict(state.held[k], theta)
+        state.held_errors[k] = -np.conj(predicted)
+        explained -= square(predicted)
     totals.residual_energy = max(totals.energy - explained, 0.0)
 
 
@@ -66,17 +80,20 @@ def mirror(gram: Array) -> None:
 
 
 @strict
-def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array) -> None:
-    """Fill `result` with the part of `gram` on sorted `columns`, scaled to a unit diagonal."""
+def normalise_triangle(gram: Array, columns: Indices, inverse_norms: Reals, result: Array) -> None:
+    """`normalise`, reading and writing only the upper triangles."""
     for i in range(len(columns)):
         row, scale = gram[columns[i]], inverse_norms[i]
-        if len(columns) == len(gram):
-            for j in range(len(columns)):
-                result[i, j] = row[j] * (scale * inverse_norms[j])
-        else:
-            for j in range(len(columns)):
-                result[i, j] = row[np.uint64(columns[j])] * (scale * inverse_norms[j])
+        for j in range(np.uint64(i), np.uint64(len(columns))):
+            result[i, j] = row[np.uint64(columns[j])] * (scale * inverse_norms[j])
         result[i, i] = 1
+
+
+@strict
+def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array) -> None:
+    """Fill `result` with the part of `gram` on sorted `columns`, scaled to a unit diagonal."""
+    normalise_triangle(gram, columns, inverse_norms, result)
+    mirror(result)
 
 
 @allocating

@@ -6,17 +6,9 @@ import numpy as np
 
 from estimator.arrays import Array, Reals
 from estimator.buffers import Buffers
-from estimator.kernels.compiler import allocating, fused, reordered, square, strict
-from estimator.kernels.gram import fold
+from estimator.kernels.compiler import allocating, fused, square, strict
+from estimator.kernels.gram import fold, predict
 from estimator.kernels.sweep import improve
-
-
-@reordered
-def _predict(row: Array, theta: Array) -> Any:
-    total = theta.dtype.type(0)
-    for j in range(len(theta)):
-        total += row[j] * theta[j]
-    return total
 
 
 @fused
@@ -115,7 +107,7 @@ def learn(
 
         lost_digits = False
         if sweeps:
-            error = row[p] - _predict(row, state.theta)
+            error = row[p] - predict(row, state.theta)
             if scale_squared > 0:  # An intercept's first sample had nothing to be predicted from.
                 miss = square(error)
                 totals.error_energy += weight * (miss if miss < 1e220 else 1e220)

@@ -193,7 +193,7 @@ def improve(
 
 @allocating
 def descend(buffers: Any, n: float, penalties: Reals, sweeps: int) -> None:
-    """Sweep fixed statistics with no held rows, and leave ζ and η exact."""
+    """Sweep fixed statistics, and leave ζ and η exact."""
     state = Buffers(*buffers)
     norms, inverse_norms = np.empty(len(state.theta)), np.empty(len(state.theta))
     _measure_columns(state.diagonal, 0.0, norms, inverse_norms)
