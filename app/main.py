@@ -1,4 +1,4 @@
-"""The ASGI application: `uvicorn app.main:app`."""
+"""The ASGI application: `uvicorn app.main:app`, or `--factory app.main:create_direct_app`."""
 
 import contextlib
 import gc
@@ -6,8 +6,10 @@ from collections.abc import AsyncIterator
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.middleware import Middleware
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp
 
 from app import dashboard, logs
 from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
@@ -19,6 +21,8 @@ from app.service import Service
 from app.settings import Settings, load_settings
 from app.store.embedded import EmbeddedServer
 from app.supervision import stop_this_process, stop_with_parent
+
+_ALLOCATIONS_PER_COLLECTION = 10_000  # Python's default is less than the requests in flight hold.
 
 ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
@@ -60,11 +64,12 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             logs.logger.critical("Cannot start: %s", error)
             raise
         gc.freeze()  # Or every full collection would walk the compiler's million objects.
+        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         yield
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    settings = settings or load_settings()
+def _build(settings: Settings) -> tuple[FastAPI, list[Middleware]]:
+    """The routes, and the layers that belong around them, innermost first."""
     app: FastAPI = FastAPIOffline(
         title="olspice",
         summary="Devices post y = h @ theta + noise; anyone reads the current sparse theta.",
@@ -77,19 +82,38 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app.state.settings = settings
     routes = [GuardedRoute(endpoint) for endpoint in ENDPOINTS]
     app.router.routes.extend(routes)
-    app.add_middleware(Shortcut, routes=routes)
     dashboard.add_to(app)
     problems.add_handlers(app)
     openapi.document(app)
+    layers = [Middleware(Shortcut, routes=routes, owner=app)]
     if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["*"],
-            allow_headers=["*"],
-            expose_headers=["ETag", "Retry-After", "X-Request-Id"],
+        layers.append(
+            Middleware(
+                CORSMiddleware,
+                allow_origins=settings.cors_origins,
+                allow_methods=["*"],
+                allow_headers=["*"],
+                expose_headers=["ETag", "Retry-After", "X-Request-Id"],
+            )
         )
-    app.add_middleware(Observed, access_log=settings.access_log)
+    return app, [*layers, Middleware(Observed, access_log=settings.access_log)]
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """An ordinary FastAPI application, to mount or to add middleware to."""
+    app, layers = _build(settings or load_settings())
+    for layer, arguments, options in layers:
+        app.add_middleware(layer, *arguments, **options)
+    return app
+
+
+def create_direct_app() -> ASGIApp:
+    """The same with its layers outside FastAPI's own, which the busiest routes then never enter."""
+    core, layers = _build(load_settings())
+    problems.pass_on_crashes(core)
+    app: ASGIApp = core
+    for layer, arguments, options in layers:
+        app = layer(app, *arguments, **options)
     return app
 
 

@@ -73,7 +73,8 @@ def serve(settings: Settings) -> None:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="olspice-metrics-"))
                 os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
             uvicorn.run(
-                "app.main:app",
+                "app.main:create_direct_app",
+                factory=True,
                 host=settings.host,
                 port=settings.port,
                 workers=settings.workers,

@@ -54,3 +54,12 @@ async def _unrouted(request: Request, error: Exception) -> Response:
 
 def add_handlers(app: FastAPI) -> None:
     app.add_exception_handler(HTTPException, _unrouted)
+
+
+def pass_on_crashes(app: FastAPI) -> None:
+    """Leave an unexpected error to a layer around `app`, which would answer it in plain text."""
+
+    async def raise_again(_: Request, error: Exception) -> Response:
+        raise error
+
+    app.add_exception_handler(Exception, raise_again)

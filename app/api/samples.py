@@ -1,5 +1,7 @@
 """Posting samples."""
 
+from __future__ import annotations  # Or every request would evaluate those of its closures.
+
 from fastapi import Response
 
 from app.api import examples

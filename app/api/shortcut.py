@@ -4,32 +4,37 @@ FastAPI's router and its layers cost about as much as handling a sample. These r
 them: each checks access, reads its body and renders its errors by itself.
 """
 
+import re
 from collections.abc import Iterable
 
-from fastapi import Request
+from fastapi import FastAPI, Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api.routing import GuardedRoute
 
 _PREFIX = "/sessions/{id}/"
+_PATH = re.compile("/sessions/([^/]+)/([^/]+)")
 
 
 class Shortcut:
-    def __init__(self, app: ASGIApp, routes: Iterable[GuardedRoute]) -> None:
-        self._app = app
+    """Outside of FastAPI, it must be told the `owner` of the routes."""
+
+    def __init__(
+        self, app: ASGIApp, routes: Iterable[GuardedRoute], owner: FastAPI | None = None
+    ) -> None:
+        self._app, self._owner = app, owner
         self._routes = {
-            (route.declared.method, "", "sessions", route.path.removeprefix(_PREFIX)): route
+            (route.declared.method, route.path.removeprefix(_PREFIX)): route
             for route in routes
             if route.path.startswith(_PREFIX)
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        parts = scope["path"].split("/") if scope["type"] == "http" else []
-        session_id = parts.pop(2) if len(parts) == 4 else ""
-        route = self._routes.get((scope["method"], *parts)) if session_id else None
-        if route is None:
+        match = _PATH.fullmatch(scope["path"]) if scope["type"] == "http" else None
+        if match is None or (route := self._routes.get((scope["method"], match[2]))) is None:
             await self._app(scope, receive, send)
             return
-        scope["route"], scope["path_params"] = route, {"id": session_id}
+        scope["route"], scope["path_params"] = route, {"id": match[1]}
+        scope.setdefault("app", self._owner)
         response = await route.respond(Request(scope, receive))
         await response(scope, receive, send)

@@ -1,5 +1,6 @@
 """Choosing the parser for a body."""
 
+from functools import lru_cache
 from typing import Literal
 
 from pydantic import Field
@@ -30,6 +31,7 @@ class SampleOptions(TableOptions):
     weighted: bool = Field(False, description="npy: the column before y holds weights")
 
 
+@lru_cache(maxsize=32)
 def format_of(content_type: str, *allowed: Format) -> Format:
     media_type = content_type.partition(";")[0].strip().lower()
     found = _FORMATS.get(media_type)
