@@ -8,6 +8,7 @@ from pathlib import Path
 import cvxpy
 import numpy as np
 from matplotlib.figure import Figure
+from numba import njit
 from scipy.linalg.blas import dsyrk
 from skglm.experimental import SqrtLasso
 
@@ -119,7 +120,34 @@ def comparisons(repeats: int) -> Iterator[Comparison]:
     yield _exact(100, "cvxpy", _cvxpy, repeats)
 
 
+@njit
+def _multiply_often(steps: Array, columns: Array, times: int) -> None:
+    for _ in range(times):
+        columns[0] = np.dot(steps, columns)
+
+
+def _beside_blas(repeats: int) -> tuple[str, str]:
+    """What no arrangement of the recursion can skip: updating Γ, and reading the moving columns."""
+    rows, values, _ = scene(STREAM)
+    ours = peers.ours(rows, values)
+    moving = np.count_nonzero(ours())
+    steps, columns = np.full(moving, 1 / moving), rows[:moving].copy()
+    sides = {
+        "ours": partial(timed, ours, STREAM),
+        "syrk": partial(timed, partial(dsyrk, 1.0, rows.T), STREAM),
+        "gemv": partial(timed, partial(_multiply_often, steps, columns, STREAM), STREAM),
+    }
+    times = interleave(sides, repeats)
+    share = np.median(np.add(times["syrk"], times["gemv"]) / times["ours"])
+    return (
+        f"BLAS alone for a sample at p = 500: `syrk`, and `gemv` on {moving} moving columns",
+        f"{median(times['syrk'])} and {median(times['gemv'])}, or {share:.0%} of our sample",
+    )
+
+
 def growth(repeats: int) -> Iterator[tuple[str, str]]:
+    yield _beside_blas(repeats)
+
     def further(model: OnlineSpice, rows: Array, values: Array) -> float:
         return timed(lambda: model.update(rows, values), len(rows))
 
