@@ -43,6 +43,7 @@ class Descent:
         else:
             # The kernels read Γ as its transpose, so they are given the conjugate problem.
             self._buffers, self._turn = around(statistics.padded_gram, 0, sweeping=True), np.conj
+        self._x_in_buffers: bytes | None = None
         self._buffers.totals["energy"] = self._energy
         self._buffers.diagonal[columns] = statistics.moments.norms[columns] ** 2
         self._buffers.cross[:] = self._turn(statistics.moments.cross)
@@ -54,9 +55,13 @@ class Descent:
             self._held_rows_read = 0
             self._attach(folded=True)
         theta = self._buffers.theta
-        theta[problem.columns] = self._turn(self.x) * problem.units
-        kernels.descend(tuple(self._buffers), problem.n, self._penalties, count)
-        self.x = self._turn(theta[problem.columns]) / problem.units
+        is_fresh = self.x.tobytes() == self._x_in_buffers
+        if not is_fresh:
+            theta[problem.columns] = self._turn(self.x) * problem.units
+        kernels.descend(tuple(self._buffers), problem.n, self._penalties, count, is_fresh)
+        if count:
+            self.x = self._turn(theta[problem.columns]) / problem.units
+        self._x_in_buffers = self.x.tobytes()
 
     @property
     def correlation(self) -> Array:

@@ -192,12 +192,13 @@ def improve(
 
 
 @allocating
-def descend(buffers: Any, n: float, penalties: Reals, sweeps: int) -> None:
-    """Sweep fixed statistics, and leave ζ and η exact."""
+def descend(buffers: Any, n: float, penalties: Reals, sweeps: int, is_fresh: bool = False) -> None:
+    """Sweep fixed statistics, and leave ζ and η exact. `is_fresh` says that they start so."""
     state = Buffers(*buffers)
     norms, inverse_norms = np.empty(len(state.theta)), np.empty(len(state.theta))
     _measure_columns(state.diagonal, 0.0, norms, inverse_norms)
-    refresh(state)
+    if not is_fresh:
+        refresh(state)
     for _ in range(sweeps):
         _sweep(state, norms, inverse_norms, n, penalties, 1.0)
     if sweeps:
