@@ -22,8 +22,6 @@ from app.settings import Settings, load_settings
 from app.store.embedded import EmbeddedServer
 from app.supervision import stop_this_process, stop_with_parent
 
-_ALLOCATIONS_PER_COLLECTION = 10_000  # Python's default is less than the requests in flight hold.
-
 ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
     estimates.get_theta,
@@ -64,7 +62,6 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             logs.logger.critical("Cannot start: %s", error)
             raise
         gc.freeze()  # Or every full collection would walk the compiler's million objects.
-        gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         yield
 
 

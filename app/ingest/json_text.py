@@ -58,7 +58,8 @@ def _decode(text: bytes, where: str = "") -> Any:
     try:
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
-        refusal = UnreadableError(f"{where}broken JSON: {error}")
+        # Only the words: an exception kept here would tie the body into a reference cycle.
+        refusal = f"{where}broken JSON: {error}"
     # Python writes NaN and Infinity. Reading them lets the checks name the row that has one.
     try:
         value = json.loads(
@@ -66,7 +67,7 @@ def _decode(text: bytes, where: str = "") -> Any:
         )
         json.dumps(value, ensure_ascii=False).encode()  # Half a surrogate pair is no text.
     except (ValueError, RecursionError):
-        raise refusal from None
+        raise UnreadableError(refusal) from None
     return value
 
 

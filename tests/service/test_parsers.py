@@ -1,13 +1,15 @@
 """Whatever the bytes, a parser gives a batch that can be applied, or a refusal."""
 
 import contextlib
+import gc
 import json
+import sys
 
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from app.errors import ServiceError
+from app.errors import ServiceError, UnreadableError
 from app.ingest.batch import checked, checked_inputs, implied_spec
 from app.ingest.formats import SampleOptions, parse
 from app.ingest.json_samples import read_inputs
@@ -177,3 +179,16 @@ def test_uploaded_states(body):
         return
     model.update([1, 2], 3)
     assert np.isfinite([*model.refit().theta, model.online().objective]).all()
+
+
+def test_a_refused_body_is_freed_without_the_garbage_collector():
+    body = b'{"h": [' + b"1, " * 100
+    before = sys.getrefcount(body)
+    gc.disable()
+    try:
+        for _ in range(3):
+            with contextlib.suppress(UnreadableError):
+                decode_json(body, Settings())
+        assert sys.getrefcount(body) == before
+    finally:
+        gc.enable()
