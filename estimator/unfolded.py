@@ -50,6 +50,8 @@ class Unfolded(Statistics):
         return padded_gram(self.buffers())
 
     def unit_gram(self, columns: Indices) -> Array:
+        if (columns[1:] < columns[:-1]).any():  # They would reach below the triangle.
+            return super().unit_gram(columns)
         gram = np.empty((len(columns), len(columns)), self._triangle.dtype)
         if len(columns):
             inverse_norms = 1 / self.moments.norms[columns]

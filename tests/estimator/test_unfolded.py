@@ -25,7 +25,7 @@ def test_gram_and_correlation_are_those_of_the_rows(dtype, options, n, detached)
     rows, values = rows * fading[:, None], values * fading
     unit_rows, unit_values = rows / np.linalg.norm(rows, axis=0), values / np.linalg.norm(values)
 
-    for columns in (np.arange(45), np.array([1, 17, 44]), np.arange(0)):
+    for columns in (np.arange(45), np.array([1, 17, 44]), np.arange(0), np.array([30, 2])):
         part = unit_rows[:, columns]
         assert_allclose(statistics.unit_gram(columns), part.conj().T @ part, atol=1e-13)
     descent = Descent(statistics.normalised(), np.full(45, 0.01))
