@@ -39,7 +39,8 @@ def clone(tmp_path):
 
 
 def test_make_run_serves_from_a_fresh_clone(clone):
-    with Service(clone, command=["make", "run"]) as service:
+    # An outer make would pass on the ARGS that are meant for pytest.
+    with Service(clone, command=["make", "run", "ARGS="]) as service:
         assert_does_the_job(service)
         os.killpg(service.process.pid, signal.SIGINT)
         service.process.wait(60)
