@@ -68,7 +68,7 @@ class _Search:
         if x.dtype.kind == "c" or not 0 < len(support) < self.problem.n:
             return False
         cross, pull = self.problem.cross[support], self.penalty * np.sign(x[support])
-        factor = self.problem.gram_on(support)
+        factor = self.problem.statistics.unit_gram(self.problem.columns[support])
         if not cholesky_in_place(factor):
             return False
         sides = np.array([cross, pull]).T

@@ -157,10 +157,6 @@ class NormalisedView(Normalised):
     def gram(self) -> Array:
         return self.statistics.unit_gram(self.columns)
 
-    def gram_on(self, places: Indices) -> Array:
-        """A new array: `gram` on these sorted rows and columns."""
-        return self.statistics.unit_gram(self.columns[places])
-
     def as_view(self) -> Self:
         return self
 
@@ -171,10 +167,16 @@ def resolution(x: Array, n: float) -> float:
     return EPSILON * float(8 * (1 + sizes.sum()) ** 2 + np.sqrt(n) * (1 + sizes @ sizes))
 
 
+def copied_triangle(gram: Array) -> Array:
+    """A new array with the triangle that BLAS maintains. Below it, nothing is set."""
+    copy = aligned(gram.shape, gram.dtype, np.empty)
+    kernels.copy_triangle(gram, copy)
+    return copy
+
+
 def padded_gram(buffers: Buffers) -> Array:
     """A copy of Γ with the held rows added. The buffers stay as they are."""
-    totals, gram = buffers.totals[0], aligned(buffers.gram.shape, buffers.gram.dtype, np.empty)
-    kernels.copy_triangle(buffers.gram, gram)
+    totals, gram = buffers.totals[0], copied_triangle(buffers.gram)
     kernels.add_rows(gram, float(totals["gram_scale"]), buffers.held, int(totals["held_count"]))
     kernels.mirror(gram)
     if gram.dtype.kind == "c":

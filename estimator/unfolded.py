@@ -10,8 +10,8 @@ import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices
-from estimator.buffers import Buffers, aligned, around
-from estimator.statistics import Moments, Statistics, padded_gram
+from estimator.buffers import Buffers, around
+from estimator.statistics import Moments, Statistics, copied_triangle, padded_gram
 
 
 class Unfolded(Statistics):
@@ -28,8 +28,7 @@ class Unfolded(Statistics):
         # Without sweeps, nothing keeps the flags up to date.
         is_complete = buffers.is_complete & (len(buffers.held_errors) > 0)
         if detached or not triangle.flags.writeable:
-            triangle, is_complete[:] = aligned(triangle.shape, triangle.dtype, np.empty), False
-            kernels.copy_triangle(buffers.gram, triangle)
+            triangle, is_complete[:] = copied_triangle(triangle), False
         vars(self).update(
             moments=moments,
             _triangle=triangle,

@@ -57,7 +57,7 @@ def add_handlers(app: FastAPI) -> None:
 
 
 def pass_on_crashes(app: FastAPI) -> None:
-    """Leave an unexpected error to a layer around `app`, which would answer it in plain text."""
+    """Leave an unexpected error to a layer around `app`. FastAPI would answer in plain text."""
 
     async def raise_again(_: Request, error: Exception) -> Response:
         raise error

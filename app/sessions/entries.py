@@ -18,7 +18,6 @@ from estimator.arrays import Array
 _VERSION = 1
 _SAMPLES, _WEIGHTED_SAMPLES, _MERGE = range(3)
 _HEADER = struct.Struct("<BB2xI")  # version, kind, rows
-_ONE_SAMPLE = _HEADER.pack(_VERSION, _SAMPLES, 1)
 _CHECKSUM_BYTES = 8
 
 
@@ -41,8 +40,7 @@ def encode_batch(batch: Batch) -> bytes:
 
 def encode_sample(doubles: bytes) -> bytes:
     """The payload of one sample, whose h and y already stand side by side."""
-    content = _ONE_SAMPLE + doubles
-    return content + xxhash.xxh3_64_digest(content)
+    return _sealed(_SAMPLES, 1, doubles)
 
 
 def encode_merge(state: bytes) -> bytes:

@@ -56,13 +56,19 @@ def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
 
 
 @inlined
+def _lasso_threshold(penalty: float, factor: float, inverse_norm: float) -> float:
+    """Squared, as the sweep compares squares."""
+    return (0.5 * factor * penalty * inverse_norm) ** 2
+
+
+@inlined
 def _least_threshold(penalties: Reals, factor: float, inverse_norms: Reals) -> Any:
     """The least of the LASSO's squared thresholds, or 0 without penalties."""
     least = np.inf if len(penalties) else 0.0
     for i in range(len(penalties)):
         if inverse_norms[i] > 0:
-            least = min(least, 0.5 * factor * penalties[i] * inverse_norms[i])
-    return least * least
+            least = min(least, _lasso_threshold(penalties[i], factor, inverse_norms[i]))
+    return least
 
 
 @inlined
@@ -112,7 +118,7 @@ def _sweep(
             i, ahead = np.uint64(start) + lane, -2 << int(lane)
             current = local[lane] * inverse_norms[i]
             if is_lasso:
-                threshold_squared = (0.5 * factor * penalties[i] * inverse_norms[i]) ** 2
+                threshold_squared = _lasso_threshold(penalties[i], factor, inverse_norms[i])
             else:
                 threshold_squared = max(residual_energy - square(current), 0.0) * share
             if theta[i] == 0 and not square(current) > threshold_squared:
