@@ -132,25 +132,38 @@ class Connection:
 
     async def _send_and_wait(self, *command: Any) -> Any:
         """WAIT speaks only for its own connection, which a cluster client would not keep."""
-        wanted, patience = self._settings.wait_replicas, int(500 * self._settings.redis_timeout) + 1
-        wait = ("WAITAOF", 1) if self._settings.wait_fsync else ("WAIT",)
+        wanted = self._settings.wait_replicas
         async with self._link_to(command[3]) as link:
             try:
                 await link.send_command(*command)
                 reply = await link.read_response()
-                await link.send_command(*wait, wanted, patience)
-                confirmed = await link.read_response()
+                confirmed = await self._confirmations(link, wanted)
             except exceptions.ResponseError:
                 raise
             except BaseException:
                 await link.disconnect(nowait=True)  # A reply may still be on its way.
                 raise
-        confirmed = confirmed[1] if self._settings.wait_fsync else confirmed
         if confirmed < wanted:
             raise UnavailableError(
                 f"only {confirmed} of {wanted} replicas confirmed the write", "not_replicated"
             )
         return reply
+
+    async def _confirmations(self, link: Any, wanted: int) -> int:
+        """How many replicas have the link's last write: on disk, if the settings say so."""
+        give_up = time.monotonic() + self._settings.redis_timeout / 2
+
+        async def wait(*command: Any) -> Any:
+            milliseconds = max(1, int(1000 * (give_up - time.monotonic())))  # 0 would never end.
+            await link.send_command(*command, wanted, milliseconds)
+            return await link.read_response()
+
+        # WAIT goes first even for an fsync. A replica that reads WAITAOF's question along with the
+        # write answers before its fsync, and then says nothing until its heartbeat, a second later.
+        confirmed: int = await wait("WAIT")
+        if self._settings.wait_fsync and confirmed >= wanted:
+            _, confirmed = await wait("WAITAOF", 1)
+        return confirmed
 
     async def ask_each_primary(self, method: str, *arguments: str) -> list[dict[str, Any]]:
         """For INFO and CONFIG. Hosted servers may forbid those, and then the list is empty."""

@@ -109,16 +109,24 @@ def test_without_waiting_a_lone_promoted_replica_takes_writes(cluster, replicas,
     cluster.await_health()
 
 
+@contextmanager
+def replicated_service(directory, **settings):
+    """Yields a service that waits for its one replica, then the primary and that replica."""
+    with Redis(directory / "primary", "--repl-diskless-sync-delay", 0) as primary:
+        options = ("--replicaof", "127.0.0.1", primary.port, "--enable-debug-command", "local")
+        with (
+            Redis(directory / "replica", *options) as replica,
+            Service(directory, redis_url=primary.url, wait_replicas=1, **settings) as service,
+        ):
+            yield service, primary, replica
+
+
 @pytest.mark.parametrize("wait_fsync", [False, True])
 def test_a_waiting_write_is_not_acknowledged_until_a_replica_has_it(
     tmp_path, sid, path, wait_fsync
 ):
-    settings, keyed = {"wait_replicas": 1, "wait_fsync": wait_fsync}, {"Idempotency-Key": "k"}
-    with (
-        Redis(tmp_path / "primary", "--repl-diskless-sync-delay", 0) as primary,
-        Redis(tmp_path / "replica", "--replicaof", "127.0.0.1", primary.port) as replica,
-        Service(tmp_path, redis_url=primary.url, redis_timeout=1, **settings) as service,
-    ):
+    settings, keyed = {"redis_timeout": 1, "wait_fsync": wait_fsync}, {"Idempotency-Key": "k"}
+    with replicated_service(tmp_path, **settings) as (service, _, replica):
         until(lambda: service.http.put(path, json={"p": 2}).is_success)
         replica.send(signal.SIGSTOP)
         for _ in range(2):  # The retry is a duplicate, and no safer than the first.
@@ -127,6 +135,28 @@ def test_a_waiting_write_is_not_acknowledged_until_a_replica_has_it(
         replica.send(signal.SIGCONT)
         assert ok(service.http.post(f"{path}/samples", json=SAMPLE, headers=keyed))["n"] == 1
         assert replica.client.hget(f"olspice:{{{sid}}}:meta", "n") == b"1"
+
+
+def test_a_late_replica_confirms_its_fsync_without_a_heartbeat(tmp_path, path):
+    with (
+        replicated_service(tmp_path, redis_timeout=30, wait_fsync=True) as running,
+        ThreadPoolExecutor() as pool,
+    ):
+        service, primary, replica = running
+        until(lambda: service.http.put(path, json={"p": 2}).is_success)
+        replica.client.execute_command("DEBUG", "PAUSE-CRON", 1)  # Now it speaks only when asked.
+        replica.send(signal.SIGSTOP)
+        posting = pool.submit(service.http.post, f"{path}/samples", json=SAMPLE)
+        until(lambda: primary.client.info("clients")["blocked_clients"])
+        replica.send(signal.SIGCONT)
+        assert ok(posting.result())["n"] == 1
+
+
+def test_a_replica_without_an_append_only_file_confirms_no_fsync(tmp_path, path):
+    with replicated_service(tmp_path, redis_timeout=1, wait_fsync=True) as (service, _, replica):
+        until(lambda: service.http.put(path, json={"p": 2}).is_success)
+        replica.client.config_set("appendonly", "no")
+        assert refused(service.http.post(f"{path}/samples", json=SAMPLE), 503) == "not_replicated"
 
 
 def test_a_cluster_node_without_the_flag_is_refused(cluster, tmp_path):
