@@ -76,7 +76,7 @@ def demo(
     seconds: Annotated[float, typer.Option(help="Stop after this long.")] = 3600,
 ) -> None:
     """Start a throwaway service, feed it from simulated devices, and show where to watch."""
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
     with (
         contextlib.suppress(KeyboardInterrupt),
