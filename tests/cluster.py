@@ -17,6 +17,19 @@ def cluster_command(node, *arguments):
     return node.client.execute_command("CLUSTER", *arguments)
 
 
+def is_serving(node):
+    return b"cluster_state:ok" in cluster_command(node, "INFO")
+
+
+def move_keys(slot, source, target, between_keys=lambda: None):
+    """All of a migration but its last step, so the source still owns the slot and redirects."""
+    cluster_command(target, "SETSLOT", slot, "IMPORTING", cluster_command(source, "MYID"))
+    cluster_command(source, "SETSLOT", slot, "MIGRATING", cluster_command(target, "MYID"))
+    while keys := cluster_command(source, "GETKEYSINSLOT", slot, 1):
+        source.client.migrate("127.0.0.1", target.port, keys, 0, 5000)
+        between_keys()
+
+
 class Cluster:
     def __init__(self, nodes):
         self.nodes, self.url = nodes, nodes[0].url
@@ -40,7 +53,7 @@ class Cluster:
         return (
             all(view == views[0] for view in views)
             and all(len(ports) == 2 for *_, ports in views[0])
-            and all(b"cluster_state:ok" in cluster_command(node, "INFO") for node in self.nodes)
+            and all(map(is_serving, self.nodes))
             and sum(link.get("master_link_status") == "up" for link in links) == 3
         )
 
@@ -65,11 +78,7 @@ class Cluster:
         """Move a slot to another primary, one key at a time."""
         source = self.shard(slot)[0]
         target = next(node for node in self.primaries() if node is not source)
-        cluster_command(target, "SETSLOT", slot, "IMPORTING", self.ids[source])
-        cluster_command(source, "SETSLOT", slot, "MIGRATING", self.ids[target])
-        while keys := cluster_command(source, "GETKEYSINSLOT", slot, 1):
-            source.client.migrate("127.0.0.1", target.port, keys, 0, 5000)
-            between_keys()
+        move_keys(slot, source, target, between_keys)
         for node in (target, source):
             cluster_command(node, "SETSLOT", slot, "NODE", self.ids[target])
         self.await_health()
@@ -83,12 +92,14 @@ def _summary(slots):
     return first, last, [node[1] for node in nodes]
 
 
+def cluster_node(directory):
+    bus_port = free_port()
+    node = Redis(directory, *_OPTIONS, "--cluster-port", bus_port)
+    node.bus_port = bus_port
+    return node
+
+
 @contextlib.contextmanager
 def running_cluster(directory):
-    nodes = []
-    for index in range(6):
-        bus_port = free_port()
-        nodes.append(Redis(directory / f"node-{index}", *_OPTIONS, "--cluster-port", bus_port))
-        nodes[-1].bus_port = bus_port
-    with together(*nodes):
+    with together(*(cluster_node(directory / f"node-{index}") for index in range(6))) as nodes:
         yield Cluster(nodes)

@@ -11,12 +11,13 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from redis import exceptions
-from redis.asyncio import Redis, RedisCluster
+from redis.asyncio import Redis
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from app.errors import DamagedError, StartupError, StoreFullError, UnavailableError
 from app.settings import Settings
+from app.store.cluster import GrowingCluster
 from app.store.scripts import Script
 
 _RETRY_SECONDS = (
@@ -62,7 +63,7 @@ class Connection:
         self._client: Any
         try:
             if settings.redis_cluster:
-                self._client = RedisCluster.from_url(url, require_full_coverage=False, **options)
+                self._client = GrowingCluster.from_url(url, require_full_coverage=False, **options)
             else:
                 self._client = Redis.from_url(url, **options)
         except (ValueError, TypeError, exceptions.RedisClusterException):

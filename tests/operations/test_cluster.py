@@ -8,7 +8,7 @@ import pytest
 
 from app.client import Client
 from tests.calls import ok, refused
-from tests.cluster import running_cluster
+from tests.cluster import cluster_command, cluster_node, is_serving, move_keys, running_cluster
 from tests.processes import Redis, Service, together, until
 
 SAMPLE = {"h": [1, 2], "y": 3}
@@ -85,6 +85,24 @@ def test_writes_continue_through_a_slot_migration(cluster, replicas, sid):
         cluster.migrate(slot, lambda: time.sleep(0.05))
         await_progress()
     assert cluster.shard(slot)[0] is not before
+
+
+def test_a_session_is_followed_to_a_new_shard(tmp_path, sid, path):
+    with together(cluster_node(tmp_path / "old"), cluster_node(tmp_path / "new")) as (old, new):
+        cluster_command(old, "ADDSLOTSRANGE", 0, 16383)
+        cluster_command(new, "MEET", "127.0.0.1", old.port, old.bus_port)
+        until(lambda: is_serving(old) and is_serving(new) and cluster_command(new, "SLOTS"))
+        until(lambda: cluster_command(new, "MYID") in cluster_command(old, "NODES"))
+        with Service(tmp_path, redis_url=old.url, redis_cluster=True) as service:
+            ok(service.http.post(f"{path}/samples", json=SAMPLE))
+            move_keys(slot := cluster_command(old, "KEYSLOT", sid), old, new)
+            assert [found["id"] for found in ok(service.http.get("/sessions"))["sessions"]] == [sid]
+            # Redis runs no script on a moving slot while one of its keys is absent.
+            response = service.http.post(f"{path}/samples", json=SAMPLE)
+            assert refused(response, 503) == "store_unavailable"
+            for node in (new, old):
+                cluster_command(node, "SETSLOT", slot, "NODE", cluster_command(new, "MYID"))
+            assert ok(service.http.post(f"{path}/samples", json=SAMPLE))["n"] == 2
 
 
 def test_writes_continue_through_a_failover(cluster, replicas, sid, path):
