@@ -22,12 +22,18 @@ def is_serving(node):
 
 
 def move_keys(slot, source, target, between_keys=lambda: None):
-    """All of a migration but its last step, so the source still owns the slot and redirects."""
+    """Until `hand_over`, the source still owns the slot and redirects."""
     cluster_command(target, "SETSLOT", slot, "IMPORTING", cluster_command(source, "MYID"))
     cluster_command(source, "SETSLOT", slot, "MIGRATING", cluster_command(target, "MYID"))
     while keys := cluster_command(source, "GETKEYSINSLOT", slot, 1):
         source.client.migrate("127.0.0.1", target.port, keys, 0, 5000)
         between_keys()
+
+
+def hand_over(slot, source, target):
+    owner = cluster_command(target, "MYID")
+    for node in (target, source):
+        cluster_command(node, "SETSLOT", slot, "NODE", owner)
 
 
 class Cluster:
@@ -79,8 +85,7 @@ class Cluster:
         source = self.shard(slot)[0]
         target = next(node for node in self.primaries() if node is not source)
         move_keys(slot, source, target, between_keys)
-        for node in (target, source):
-            cluster_command(node, "SETSLOT", slot, "NODE", self.ids[target])
+        hand_over(slot, source, target)
         self.await_health()
 
     def keys(self):

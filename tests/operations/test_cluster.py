@@ -8,7 +8,14 @@ import pytest
 
 from app.client import Client
 from tests.calls import ok, refused
-from tests.cluster import cluster_command, cluster_node, is_serving, move_keys, running_cluster
+from tests.cluster import (
+    cluster_command,
+    cluster_node,
+    hand_over,
+    is_serving,
+    move_keys,
+    running_cluster,
+)
 from tests.processes import Redis, Service, together, until
 
 SAMPLE = {"h": [1, 2], "y": 3}
@@ -100,8 +107,7 @@ def test_a_session_is_followed_to_a_new_shard(tmp_path, sid, path):
             # Redis runs no script on a moving slot while one of its keys is absent.
             response = service.http.post(f"{path}/samples", json=SAMPLE)
             assert refused(response, 503) == "store_unavailable"
-            for node in (new, old):
-                cluster_command(node, "SETSLOT", slot, "NODE", cluster_command(new, "MYID"))
+            hand_over(slot, old, new)
             assert ok(service.http.post(f"{path}/samples", json=SAMPLE))["n"] == 2
 
 
