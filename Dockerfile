@@ -3,6 +3,7 @@ WORKDIR /build
 COPY pyproject.toml README.md ./
 COPY app app
 COPY estimator estimator
+COPY client client
 RUN python -m venv /opt/olspice && /opt/olspice/bin/pip install --no-cache-dir .
 
 FROM python:3.11-slim
@@ -15,7 +16,7 @@ ENV PATH=/opt/olspice/bin:$PATH \
 USER 10001
 WORKDIR /data
 # The cache stays writable, because another processor model needs its own machine code.
-RUN python -c "from app.sessions.compute import compile_kernels; compile_kernels()"
+RUN python -m estimator.warm_up
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=8s --start-period=120s \
     CMD ["python", "-c", "import os, urllib.request as r; r.urlopen('http://127.0.0.1:%s/readyz' % os.getenv('OLSPICE_PORT', 8000))"]

@@ -8,7 +8,7 @@ run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
 	@exec $(BIN)/olspice serve $(ARGS)
 
 kernels: $(VENV)/.installed-test ## Once, or each test process would compile them
-	$(BIN)/python -c "from app.sessions.compute import compile_kernels; compile_kernels()"
+	$(BIN)/python -m estimator.warm_up
 
 test: kernels
 	$(BIN)/pytest -m "not packaging" -n 2 --dist loadfile $(ARGS)
@@ -18,7 +18,7 @@ lint: $(VENV)/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-test-packaging: $(VENV)/.installed-test ## Install the wheel, from git and as the Dockerfile does
+test-packaging: $(VENV)/.installed-test ## make run, the wheel, git, the small client and the Dockerfile
 	$(BIN)/pytest -m packaging -n 2 $(ARGS)
 
 bench: $(VENV)/.installed-bench ## Needs wrk for the HTTP rows

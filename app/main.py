@@ -11,16 +11,17 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from app import dashboard, logs
+from app import dashboard
 from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
 from app.api.middleware import Observed
 from app.api.routing import Endpoint, GuardedRoute
 from app.api.shortcut import Shortcut
 from app.errors import StartupError
+from app.process import logs
+from app.process.platforms import embedded_server
+from app.process.supervision import stop_with_parent
 from app.service import Service
 from app.settings import Settings, load_settings
-from app.store.embedded import EmbeddedServer
-from app.supervision import stop_this_process, stop_with_parent
 
 ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
@@ -54,14 +55,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             if settings.redis_url:
                 url = settings.redis_url.get_secret_value()
             else:
-                embedded = EmbeddedServer(settings.data_dir, stop_this_process)
-                url = stack.enter_context(embedded).url
+                url = stack.enter_context(embedded_server(settings.data_dir)).url
             app.state.service = Service(settings, url)
             await stack.enter_async_context(app.state.service.running())
         except StartupError as error:
             logs.logger.critical("Cannot start: %s", error)
             raise
-        gc.freeze()  # Or every full collection would walk the compiler's million objects.
+        gc.freeze()  # Otherwise each full garbage collection would walk Numba's million objects.
         yield
 
 
@@ -105,7 +105,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 
 def create_direct_app() -> ASGIApp:
-    """The same with its layers outside FastAPI's own, which the busiest routes then never enter."""
+    """`create_app`, but quicker: the busiest routes are answered before FastAPI's middleware."""
     core, layers = _build(load_settings())
     problems.pass_on_crashes(core)
     app: ASGIApp = core

@@ -10,15 +10,16 @@ from types import FrameType
 from threadpoolctl import threadpool_limits
 
 from app.errors import UnavailableError
-from app.logs import logger
-from app.sessions.compute import Compute, compile_kernels, spawn
+from app.process.logs import logger
+from app.process.silence import SilenceLimit
+from app.sessions.compute import Compute, spawn
 from app.sessions.registry import Sessions
 from app.settings import Settings
-from app.silence import SilenceLimit
 from app.store.catalog import Catalog
 from app.store.checks import require_usable, warn_unless_durable
 from app.store.connection import Connection
 from app.store.tokens import Tokens
+from estimator.warm_up import compile_kernels
 
 
 class Service:

@@ -17,7 +17,7 @@ from benchmarks.scenes import decibels, scene
 from benchmarks.timing import Comparison, Times, interleave, median, timed
 from estimator import Estimate, OnlineSpice
 from estimator.arrays import Array
-from estimator.exact import exact
+from estimator.solvers.exact import exact
 
 STREAM = 8000
 

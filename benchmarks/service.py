@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from app.client import Client
 from benchmarks import peers
 from benchmarks.scenes import scene
 from benchmarks.timing import Comparison, duration, interleave, median, timed
+from olspice import Client
 from tests.calls import npy
 from tests.processes import ROOT, Redis, Service
 

@@ -1,17 +1,41 @@
-"""Online sparse regression with nothing to tune. Arrays in, arrays out."""
+"""Online sparse regression with nothing to tune. Arrays in, arrays out.
 
-from typing import Any
+Each folder imports only from those listed after it:
 
-from estimator.baselines import OnlineLasso, OnlineRLS
-from estimator.dictionaries import Dictionary, Fir, Fourier2d, Sinusoids
-from estimator.errors import EstimatorError, InvalidInputError, InvalidStateError, MergeError
-from estimator.estimates import Caveat, CertifiedEstimate, Covariance, Estimate, ExactEstimate
-from estimator.expansion import DictionarySpice
-from estimator.online import OnlineSpice
-from estimator.refit import RefitEstimate
-from estimator.serialization import dumps, loads
-from estimator.statistics import Statistics
+    models/        what learns from samples, and how a session holds it
+    state/         saving, loading, checking and merging
+    solvers/       statistics in, estimate out
+    statistics.py  the one type that solvers take
+    kernels/       the compiled loops
+    dictionaries/  raw inputs to rows
+"""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from estimator.dictionaries import Dictionary, Fir, Fourier2d, Sinusoids
+    from estimator.errors import EstimatorError, InvalidInputError, InvalidStateError, MergeError
+    from estimator.models import (
+        DictionarySpice,
+        OnlineLasso,
+        OnlineRLS,
+        OnlineSpice,
+        dumps,
+        loads,
+    )
+    from estimator.sklearn import SpiceRegressor as SpiceRegressor
+    from estimator.solvers import (
+        Caveat,
+        CertifiedEstimate,
+        Covariance,
+        Estimate,
+        ExactEstimate,
+        RefitEstimate,
+    )
+    from estimator.statistics import Statistics
+
+# SpiceRegressor is left out, or `import *` would need scikit-learn, which is optional.
 __all__ = [
     "Caveat",
     "CertifiedEstimate",
@@ -35,11 +59,18 @@ __all__ = [
     "dumps",
     "loads",
 ]
+_HOMES = ("errors", "dictionaries", "statistics", "solvers", "models", "sklearn")  # Lightest first
 
 
 def __getattr__(name: str) -> Any:
-    if name == "SpiceRegressor":  # Imported on demand, as scikit-learn is optional.
-        from estimator.sklearn import SpiceRegressor
-
-        return SpiceRegressor
+    """Names load on first use, so that the command line can start without Numba and SciPy."""
+    if name in (*__all__, "SpiceRegressor"):
+        for home in _HOMES:
+            if found := getattr(importlib.import_module(f"{__name__}.{home}"), name, None):
+                globals()[name] = found
+                return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

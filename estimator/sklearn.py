@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
 from estimator.arrays import Reals
-from estimator.online import OnlineSpice
+from estimator.models import OnlineSpice
 
 
 class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals
-from estimator.buffers import Buffers, aligned
+from estimator.kernels.buffers import Buffers, aligned, around
 
 EPSILON = float(np.finfo(np.float64).eps)
 
@@ -63,12 +63,68 @@ class Moments:
         return float(np.sqrt(residual_energy)) + penalty
 
 
-@dataclass(frozen=True, eq=False)
-class Statistics:
-    """Γ = HᴴH and the moments, detached from the model that gathered them."""
+class _Unfolded(NamedTuple):
+    """Γ as the recursion keeps it: one triangle, and the newest rows not yet added to it."""
 
-    moments: Moments
-    padded_gram: Array
+    triangle: Array
+    is_complete: Array
+    held: Array
+    totals: Array
+
+
+class Statistics:
+    """All that a solver knows of the samples: Γ = HᴴH and the moments. Every solver takes this.
+
+    Near the running estimate a solver reads only a part of Γ, and building all of it would take
+    a third of its time. So statistics made by `of_buffers` build Γ only when it is asked for.
+    """
+
+    def __init__(
+        self,
+        moments: Moments,
+        padded_gram: Array | None,
+        *,
+        group_size: int = 1,
+        start: Array | None = None,
+    ) -> None:
+        self.moments, self._padded_gram = moments, padded_gram
+        self.group_size = group_size
+        """How many neighbouring columns make one term, such as a cosine and its sine."""
+        self.start = start
+        """The running estimate, as a place from which to start iterating."""
+        self._unfolded: _Unfolded | None = None
+
+    @classmethod
+    def of_buffers(cls, moments: Moments, buffers: Buffers, detached: bool, **hints: Any) -> Self:
+        """The result shares `buffers` and is invalid after the next sample, unless `detached`."""
+        triangle, totals = buffers.gram, buffers.totals.copy()
+        held = buffers.held[: totals[0]["held_count"]].copy()
+        # A model with no sweeps does not keep these flags up to date.
+        is_complete = buffers.is_complete & (len(buffers.held_errors) > 0)
+        if detached or not triangle.flags.writeable:
+            triangle, is_complete[:] = _copied_triangle(triangle), False
+        statistics = cls(moments, None, **hints)
+        statistics._unfolded = _Unfolded(triangle, is_complete, held, totals)
+        return statistics
+
+    def unfolded_buffers(self) -> Buffers | None:
+        """New buffers in which to sweep without building Γ, or None if Γ was given whole."""
+        if (parts := self._unfolded) is None:
+            return None
+        # Sharing the triangle is safe, because sweeps write only below it.
+        buffers = around(parts.triangle, len(parts.held), sweeping=True)
+        buffers.totals[:], buffers.held[:] = parts.totals, parts.held
+        buffers.is_complete[:] = parts.is_complete
+        return buffers
+
+    @property
+    def padded_gram(self) -> Array:
+        """Γ, perhaps with zero columns to its right that round its rows up to whole tiles."""
+        if self._padded_gram is None:
+            buffers = self.unfolded_buffers()
+            assert buffers is not None
+            self._padded_gram = whole_gram(buffers)
+        return self._padded_gram
 
     @property
     def gram(self) -> Array:
@@ -79,53 +135,44 @@ class Statistics:
         explained = np.vdot(theta, 2 * self.moments.cross - self.gram @ theta).real
         return max(self.moments.energy - float(explained), 0.0)
 
-    def normalised(self, among: Indices | None = None) -> "NormalisedView":
+    def normalised(self, among: Indices | None = None) -> "Normalised":
         """The same problem with unit columns and unit y, leaving out columns that hold nothing."""
-        moments = self.moments
-        columns = (
-            np.flatnonzero(moments.norms) if among is None else among[moments.norms[among] > 0]
-        )
-        if moments.energy <= kernels.FADED:
-            columns = columns[:0]
-        inverse, size = 1 / moments.norms[columns], np.sqrt(moments.energy)
-        cross = moments.cross[columns] * inverse / size
-        return NormalisedView(self, cross, columns, size * inverse)
+        norms = self.moments.norms
+        columns = np.flatnonzero(norms) if among is None else among[norms[among] > 0]
+        return Normalised(self, columns if self.moments.energy > kernels.FADED else columns[:0])
 
     def unit_gram(self, columns: Indices) -> Array:
-        """A new array: Γ on sorted `columns` that hold something, scaled to a unit diagonal."""
-        gram = np.empty((len(columns), len(columns)), self.padded_gram.dtype)
-        kernels.normalise(self.padded_gram, columns, 1 / self.moments.norms[columns], gram)
-        return gram
+        """A new array: Γ on `columns`, none of them empty, scaled to a unit diagonal."""
+        gram = np.empty((len(columns), len(columns)), self.moments.cross.dtype)
+        inverse_norms, parts = 1 / self.moments.norms[columns], self._unfolded
+        # Columns out of order would reach below the triangle.
+        if parts is None or (columns[1:] < columns[:-1]).any():
+            kernels.normalise(self.padded_gram, columns, inverse_norms, gram)
+            return gram
+        if len(columns):
+            held = parts.held.take(columns, axis=1) * inverse_norms
+            kernels.normalise_triangle(parts.triangle, columns, inverse_norms, gram)
+            kernels.add_rows(gram, float(parts.totals[0]["gram_scale"]), held, len(held))
+            np.fill_diagonal(gram, 1)
+            kernels.mirror(gram)
+        return np.conjugate(gram, out=gram) if gram.dtype.kind == "c" else gram
 
 
-@dataclass(frozen=True, eq=False)
 class Normalised:
-    """Statistics with Γᵢᵢ = κ = 1. Solvers work here, where units and tolerances cannot clash."""
+    """A solver's working coordinates x, in which Γᵢᵢ = κ = 1 and one tolerance suits all units."""
 
-    gram: Array
-    cross: Array
-    columns: Indices
-    units: Reals
-    """θ[columns] = units · x"""
-    p: int
-    n: float
+    def __init__(self, statistics: Statistics, columns: Indices) -> None:
+        moments = statistics.moments
+        inverse, size = 1 / moments.norms[columns], np.sqrt(moments.energy)
+        self.statistics, self.columns = statistics, columns
+        self.p, self.n = moments.p, moments.effective_n
+        self.cross: Array = moments.cross[columns] * inverse / size
+        self.units: Reals = size * inverse
+        """θ[columns] = units · x"""
 
-    def as_view(self) -> "NormalisedView":
-        """The same problem, as a view of statistics that have this `gram` for Γ."""
-        size = len(self.cross)
-        moments = Moments(
-            n=round(self.n),
-            effective_n=self.n,
-            mass=self.n,
-            weight=self.n,
-            energy=1.0,
-            cross=self.cross,
-            norms=np.ones(size),
-            has_intercept=False,
-            mean_h=np.zeros_like(self.cross),
-            mean_y=0.0,
-        )
-        return Statistics(moments, self.gram).normalised()
+    @cached_property
+    def gram(self) -> Array:
+        return self.statistics.unit_gram(self.columns)
 
     def theta(self, x: Array) -> Array:
         theta = np.zeros(self.p, self.cross.dtype)
@@ -140,43 +187,22 @@ class Normalised:
         return np.block([[self.gram, self.cross[:, None]], [self.cross.conj(), np.ones(1)]])
 
 
-class NormalisedView(Normalised):
-    """Builds `gram` only if it is read: sweeps make do with the statistics' own Γ."""
-
-    statistics: Statistics
-
-    def __init__(
-        self, statistics: Statistics, cross: Array, columns: Indices, units: Reals
-    ) -> None:
-        p, n = statistics.moments.p, statistics.moments.effective_n
-        vars(self).update(
-            statistics=statistics, cross=cross, columns=columns, units=units, p=p, n=n
-        )
-
-    @cached_property
-    def gram(self) -> Array:
-        return self.statistics.unit_gram(self.columns)
-
-    def as_view(self) -> Self:
-        return self
-
-
 def resolution(x: Array, n: float) -> float:
     """The rounding error in η / κ at a normalised estimate: of the formula, and of n additions."""
     sizes = np.abs(x)
     return EPSILON * float(8 * (1 + sizes.sum()) ** 2 + np.sqrt(n) * (1 + sizes @ sizes))
 
 
-def copied_triangle(gram: Array) -> Array:
+def _copied_triangle(gram: Array) -> Array:
     """A new array with the triangle that BLAS maintains. Below it, nothing is set."""
     copy = aligned(gram.shape, gram.dtype, np.empty)
     kernels.copy_triangle(gram, copy)
     return copy
 
 
-def padded_gram(buffers: Buffers) -> Array:
+def whole_gram(buffers: Buffers) -> Array:
     """A copy of Γ with the held rows added. The buffers stay as they are."""
-    totals, gram = buffers.totals[0], copied_triangle(buffers.gram)
+    totals, gram = buffers.totals[0], _copied_triangle(buffers.gram)
     kernels.add_rows(gram, float(totals["gram_scale"]), buffers.held, int(totals["held_count"]))
     kernels.mirror(gram)
     if gram.dtype.kind == "c":

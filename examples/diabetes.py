@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import matplotlib.pyplot as plt
 from sklearn.datasets import load_diabetes
 
-from app.client import Client, NotFoundError
+from olspice import Client, NotFoundError
 
 table = load_diabetes(scaled=False)
 

@@ -5,7 +5,7 @@ import contextlib
 import matplotlib.pyplot as plt
 import numpy as np
 
-from app.client import Client, NotFoundError
+from olspice import Client, NotFoundError
 
 rng = np.random.default_rng(0)
 path, ringing = np.zeros(256), np.exp(-np.arange(12) / 3) * np.cos(np.arange(12) * 1.3)

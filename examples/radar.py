@@ -5,7 +5,7 @@ import contextlib
 import matplotlib.pyplot as plt
 import numpy as np
 
-from app.client import Client, NotFoundError
+from olspice import Client, NotFoundError
 
 rng = np.random.default_rng(0)
 fuselage = [(row, 16) for row in range(4, 29, 4)]

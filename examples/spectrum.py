@@ -5,7 +5,7 @@ import contextlib
 import matplotlib.pyplot as plt
 from statsmodels.datasets import sunspots
 
-from app.client import Client, NotFoundError
+from olspice import Client, NotFoundError
 
 series = sunspots.load_pandas().data
 years, activity = series["YEAR"], series["SUNACTIVITY"]

@@ -7,7 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from app.client import Client
+from olspice import Client
 from tests.calls import ADMIN_KEY
 from tests.processes import Redis, Service
 

@@ -14,9 +14,9 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from app import metrics
-from app.api import examples, problems, render, schemas
+from app.api import examples, problems, render
 from app.api.access import Access
-from app.api.estimates import resolve
+from app.api.queries import ThetaQuery, resolve
 from app.api.routing import Call, endpoint
 from app.errors import BusyError, ServiceError, UnauthorizedError, UnavailableError
 from app.service import Service
@@ -28,7 +28,7 @@ _TICK = 0.2
 
 class _Stream:
     def __init__(self, call: Call) -> None:
-        self._call, self._query = call, call.query(schemas.ThetaQuery)
+        self._call, self._query = call, call.query(ThetaQuery)
         self._epoch = call.grant and call.grant.epoch
         self._sent: Position | None = None
 
@@ -90,7 +90,7 @@ class _CountedResponse(StreamingResponse):
     "GET",
     "/sessions/{id}/events",
     Access.READ,
-    query=schemas.ThetaQuery,
+    query=ThetaQuery,
     responses={200: examples.EVENTS},
 )
 async def follow(call: Call) -> Response:

@@ -65,7 +65,7 @@ PREDICTION = openapi.json(
     },
 )
 
-STATE = openapi.binary("application/octet-stream", "GET /sessions/{id}/state, or estimator.dumps")
+STATE = openapi.binary("application/octet-stream", "GET /sessions/{id}/state, or olspice.dumps")
 NEW_TOKEN = openapi.json(schemas.NewToken, device={"scope": "write"})
 TOKEN = openapi.json(
     schemas.Token, device={"token_id": "5f0c1e9a7b3d2c48", "token": "ols.5f0c…", "scope": "write"}

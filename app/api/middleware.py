@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app import metrics
 from app.api import problems
 from app.errors import ServiceError
-from app.logs import log, request_id
+from app.process.logs import log, request_id
 
 _SAFE_ID = re.compile(rb"[\w.:-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}

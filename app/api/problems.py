@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from app.errors import ConflictError, InvalidError, ServiceError
-from app.logs import log, request_id
+from app.process.logs import log, request_id
 from estimator import InvalidStateError, MergeError
 
 

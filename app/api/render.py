@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from app.api.bodies import to_json
-from app.ingest.spec import Spec
 from app.sessions.live import LiveSession
 from app.sessions.readings import Reading
-from estimator import CertifiedEstimate, ExactEstimate, RefitEstimate
+from estimator.models import Spec
+from estimator.solvers.estimates import reported_fields
 
 
 def session(
@@ -33,7 +33,7 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "id": live.id,
         "estimate": estimate.name,
         "n": estimate.n,
-        "p": spec.p,
+        "p": len(theta),
     }
     fields |= {"values": theta[support]} if sparse else {"theta": theta}
     fields |= {
@@ -44,17 +44,8 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "prequential_rmse": reading.prequential_rmse,
         "warnings": estimate.warnings,
     }
-    if spec.features:
-        fields["features"] = spec.features
-    if spec.dictionary:
-        fields["components"] = spec.dictionary.components(theta)
-    if isinstance(estimate, CertifiedEstimate):
-        fields |= {"gap": estimate.gap, "converged": estimate.converged}
-    if isinstance(estimate, ExactEstimate):
-        fields["covariance"] = estimate.covariance
-    if isinstance(estimate, RefitEstimate):
-        fields["std_error"] = estimate.std_error
-    return fields
+    added = {known.name: getattr(estimate, known.name) for known in reported_fields(type(estimate))}
+    return fields | spec.interpret(estimate) | added
 
 
 def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:

@@ -16,7 +16,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from app.api import bodies, openapi, problems
+from app.api import bodies, openapi, problems, schemas
 from app.api.access import Access, authorise
 from app.errors import InvalidError, ServiceError, UnreadableError, quoted
 from app.ingest.spec import ID_PATTERN, validated
@@ -37,6 +37,8 @@ def _parse_query(model: type[BaseModel], query: bytes) -> BaseModel:
         known = model.model_fields.get(name)
         if known and get_origin(known.annotation) is list:
             given.setdefault(name, []).append(value)
+        elif value and name in given and known and schemas.COMMA_SEPARATED in known.metadata:
+            given[name] += f",{value}"
         elif value or not known:
             given[name] = value
     return validated(model, given)

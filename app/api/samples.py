@@ -1,6 +1,7 @@
-"""Posting samples."""
+"""Posting samples. Bytes become a batch, the batch a log entry, and its outcome a receipt."""
 
-from __future__ import annotations  # Or every request would evaluate those of its closures.
+from functools import partial
+from typing import Any
 
 from fastapi import Response
 
@@ -11,18 +12,15 @@ from app.api.routing import Call, endpoint
 from app.api.writes import commit, key_and_fingerprint
 from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest import csv
-from app.ingest.batch import checked, implied_spec
-from app.ingest.formats import SampleOptions, format_of, parse
-from app.ingest.plain_sample import read_plain_sample
-from app.ingest.spec import Spec
+from app.ingest.body import SampleBody
+from app.ingest.formats import SampleOptions, format_of
+from app.ingest.spec import encode_spec
 from app.sessions.entries import encode_batch, encode_sample
 from app.sessions.live import LiveSession
 from app.store.log import Write
 from app.tables import TableError, TableOptions
 from estimator import EstimatorError
-
-# Bodies up to these sizes parse in about 0.3 ms, which is not worth a trip to a thread.
-QUICK_BYTES = {"json": 2**15, "ndjson": 2**13, "npy": 2**19, "csv": 0}
+from estimator.models import Spec
 
 
 @endpoint(
@@ -40,43 +38,43 @@ async def post_samples(call: Call) -> Response:
     A request counts whole or not at all, and 200 means that it is durable. The first valid rows
     for an unknown id create the session.
     """
-    service, limits = call.service, call.service.settings
+    limits = call.service.settings
     kind, options = format_of(call.headers.get(b"content-type", "")), call.query(SampleOptions)
-    body = await call.body()
-    quick = len(body) <= QUICK_BYTES[kind]
-    may_be_plain = kind == "json" and options.source is None
-
-    def prepare(spec: Spec) -> tuple[Write, dict[str, object]]:
-        if may_be_plain and (doubles := read_plain_sample(body, spec, limits)):
-            return Write(encode_sample(doubles), 1, *key_and_fingerprint(call, body)), {}
-        batch = checked(parse(body, kind, options, spec, limits), spec, limits)
-        sources = [source for source, _ in batch.sources]
-        write = Write(encode_batch(batch), len(batch), *key_and_fingerprint(call, body), sources)
-        return write, batch.report
-
-    def first_spec() -> Spec:
-        key_and_fingerprint(call, b"")  # A request that will be refused must create nothing.
-        batch = parse(body, kind, options, None, limits)
-        spec = implied_spec(batch, limits)
-        checked(batch, spec, limits)
-        return spec
-
-    async def add(live: LiveSession) -> Response:
-        try:
-            write, report = await service.compute.run(prepare, live.spec, quick=quick)
-        except (InvalidError, TooLargeError, EstimatorError):
-            await live.sync()  # The cached settings may be those of a deleted session.
-            raise
-        return await commit(live, write, report)
-
+    body = SampleBody(await call.body(), kind, options, limits)
     try:
-        return await call.use(add)
+        return await call.use(partial(_add, call, body))
     except NoSessionError:
         if call.grant or not limits.auto_create:
             raise
-    spec = await service.compute.run(first_spec, quick=quick)
-    await service.catalog.create(call.session_id, spec.encode())
-    return await call.use(add)
+    await _create_session(call, body)
+    return await call.use(partial(_add, call, body))
+
+
+async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
+    try:
+        write, report = await call.service.compute.run(
+            _entry, call, body, live.spec, quick=body.is_small
+        )
+    except (InvalidError, TooLargeError, EstimatorError):
+        await live.sync()  # The cached settings may be those of a deleted session.
+        raise
+    return await commit(live, write, report)
+
+
+def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, Any]]:
+    """The write for the log, and what the receipt should tell of the parsing."""
+    if doubles := body.plain_sample(spec):
+        return Write(encode_sample(doubles), 1, *key_and_fingerprint(call, body.data)), {}
+    batch = body.batch(spec)
+    sources = [source for source, _ in batch.sources]
+    write = Write(encode_batch(batch), len(batch), *key_and_fingerprint(call, body.data), sources)
+    return write, batch.report
+
+
+async def _create_session(call: Call, body: SampleBody) -> None:
+    key_and_fingerprint(call, b"")  # A request with a bad key must create nothing.
+    spec = await call.service.compute.run(body.implied_spec, quick=body.is_small)
+    await call.service.catalog.create(call.session_id, encode_spec(spec))
 
 
 @endpoint(

@@ -1,11 +1,19 @@
 """Bodies and queries. Those that carry arrays only document: `ingest` and `render` do the work."""
 
+import dataclasses
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from app.ingest.spec import ID_PATTERN, SessionSettings, StrictModel
+from app.ingest.spec import ID_PATTERN, SessionSettings
+from estimator.arrays import Array, Reals
+from estimator.dictionaries.declaration import StrictModel
+from estimator.models import all_solvers
+from estimator.solvers.estimates import reported_fields
+
+COMMA_SEPARATED = object()
+"""Marks a query parameter whose repeats are joined, so that a=1&a=2 means a=1,2."""
 
 
 class Query(BaseModel):
@@ -15,24 +23,6 @@ class Query(BaseModel):
 class PageQuery(Query):
     cursor: str | None = Field(None, pattern=ID_PATTERN, description="An earlier next_cursor")
     limit: int = Field(100, ge=1, le=1000)
-
-
-class EstimateQuery(Query):
-    estimate: Literal["online", "exact", "refit", "lasso", "ridge", "ls"] | None = Field(
-        None, description="By default online, or exact for a session with no sweeps"
-    )
-    lam: float | None = Field(None, ge=0, le=1e200, description="The penalty of lasso or ridge")
-    support: str | None = Field(
-        None, pattern=r"^[0-9]{1,9}(,[0-9]{1,9})*$", description="ls: the columns to use, as 0,5"
-    )
-
-
-class ThetaQuery(EstimateQuery):
-    format: Literal["dense", "sparse"] = Field("dense", description="sparse: values for theta")
-
-
-class PredictQuery(EstimateQuery):
-    level: float | None = Field(None, gt=0, lt=1, description="refit: add prediction intervals")
 
 
 class NewSession(SessionSettings):
@@ -106,12 +96,7 @@ class Caveat(BaseModel):
     detail: str
 
 
-class Covariance(BaseModel):
-    prior_variance: list[float | None]
-    sigma2: float
-
-
-class Estimate(BaseModel):
+class _CommonEstimate(BaseModel):
     id: str
     estimate: str
     n: int
@@ -126,10 +111,33 @@ class Estimate(BaseModel):
     warnings: list[Caveat]
     features: list[str] | None = None
     components: list[dict[str, Any]] | None = Field(None, description="Largest first")
-    gap: float | None = Field(None, description="exact, lasso: a bound on the relative error")
-    converged: bool | None = None
-    covariance: Covariance | None = None
-    std_error: list[float] | None = Field(None, description="refit: in the order of support")
+
+
+def _as_json(annotation: Any) -> Any:
+    """The type in which a field of an estimate is shown. What overflows is shown as null."""
+    if isinstance(annotation, type) and dataclasses.is_dataclass(annotation):
+        parts: Any = {f.name: (_as_json(f.type), ...) for f in dataclasses.fields(annotation)}
+        return create_model(annotation.__name__, **parts)
+    if annotation in (Reals, Reals | None):
+        return list[float | None]
+    return Vector if annotation in (Array, Array | None) else annotation
+
+
+def _reported_by_solvers() -> dict[str, Any]:
+    found: dict[str, tuple[dataclasses.Field[Any], list[str]]] = {}
+    for solver in all_solvers():
+        for known in reported_fields(solver.result):
+            found.setdefault(known.name, (known, []))[1].append(solver.name)
+    return {
+        name: (
+            _as_json(known.type) | None,
+            Field(None, description=f"{', '.join(solvers)}: {known.metadata['reported']}"),
+        )
+        for name, (known, solvers) in found.items()
+    }
+
+
+Estimate = create_model("Estimate", __base__=_CommonEstimate, **_reported_by_solvers())
 
 
 class Prediction(BaseModel):

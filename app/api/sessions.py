@@ -13,9 +13,10 @@ from app.api.routing import Call, endpoint
 from app.errors import ConflictError, DamagedError, NoSessionError, TooLargeError
 from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
-from app.ingest.spec import SessionSettings, Spec, StrictModel, validated
+from app.ingest.spec import SessionSettings, encode_spec, requested_spec, stored_spec, validated
 from app.sessions.live import LiveSession
-from app.sessions.readings import Query
+from estimator.dictionaries.declaration import StrictModel
+from estimator.models import Spec
 
 _Body = TypeVar("_Body", bound=StrictModel)
 
@@ -36,19 +37,19 @@ def created(session_id: str, spec: Spec, n: int, at_ms: int, rmse: float | None 
 
 async def _describe(live: LiveSession) -> Response:
     await live.sync()
-    reading = await live.readings.get(Query("online"))
+    position, rmse = await live.replica.inspect(lambda model: model.prequential_rmse, quick=True)
     times = live.created_ms, live.replica.updated_ms
-    content = render.session(live.id, live.spec, reading.position.n, *times)
-    return json_response(content | {"prequential_rmse": reading.prequential_rmse})
+    content = render.session(live.id, live.spec, position.n, *times)
+    return json_response(content | {"prequential_rmse": rmse})
 
 
 async def _create(call: Call, session_id: str, settings: SessionSettings) -> Response:
     service = call.service
-    spec = Spec.requested(settings, service.settings)
-    record, is_new = await service.catalog.create(session_id, spec.encode())
+    spec = requested_spec(settings, service.settings)
+    record, is_new = await service.catalog.create(session_id, encode_spec(spec))
     if is_new:
         return created(session_id, spec, 0, record.created_ms)
-    theirs = Spec.stored(record.settings).settings
+    theirs = stored_spec(record.settings).settings
     if differing := [name for name in spec.settings if spec.settings[name] != theirs.get(name)]:
         raise ConflictError(
             f"session {session_id!r} exists with other settings: {', '.join(differing)}",
@@ -109,6 +110,6 @@ async def list_sessions(call: Call) -> Response:
     listed = []
     for record in records:
         with contextlib.suppress(DamagedError):  # One bad session must not hide the others.
-            spec, times = Spec.stored(record.settings), (record.created_ms, record.updated_ms)
+            spec, times = stored_spec(record.settings), (record.created_ms, record.updated_ms)
             listed.append(render.session(record.id, spec, record.n, *times))
     return json_response({"sessions": listed, "next_cursor": cursor})

@@ -8,12 +8,13 @@ from app.api.routing import Call, endpoint
 from app.api.sessions import created
 from app.api.writes import commit, key_and_fingerprint
 from app.errors import ConflictError
+from app.ingest.spec import encode_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
 from app.store.log import Write
 from estimator import dumps
-from estimator.online import check_mergeable
+from estimator.state.merging import check_mergeable
 
 
 async def _checked(call: Call, body: bytes) -> tuple[bytes, int, float | None]:
@@ -52,7 +53,9 @@ async def restore_state(call: Call) -> Response:
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
     state, n, rmse = await _checked(call, body)
-    record, is_new = await service.catalog.create(call.session_id, spec.encode(), state, n, sources)
+    record, is_new = await service.catalog.create(
+        call.session_id, encode_spec(spec), state, n, sources
+    )
     if not is_new:
         raise ConflictError(f"session {call.session_id!r} exists already", "session_exists")
     return created(call.session_id, spec, n, record.created_ms, rmse)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from app.client import Client
+from olspice.client import Client
 
 SessionId = Annotated[str, typer.Argument(metavar="ID", help="The session's id.")]
 Url = Annotated[str, typer.Option(envvar="OLSPICE_URL", help="Where the service is.")]

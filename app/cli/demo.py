@@ -16,7 +16,7 @@ import typer
 
 from app.cli import simulation
 from app.cli.common import CommandError, err, out
-from app.client import Client
+from olspice.client import Client
 
 
 def _is_ready(url: str) -> bool:
@@ -76,8 +76,9 @@ def demo(
     seconds: Annotated[float, typer.Option(help="Stop after this long.")] = 3600,
 ) -> None:
     """Start a throwaway service, feed it from simulated devices, and show where to watch."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        signal.signal(number, signal.default_int_handler)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):  # Windows has no SIGHUP.
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     with (
         contextlib.suppress(KeyboardInterrupt),
         _service(_free_port(port)) as url,

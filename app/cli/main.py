@@ -6,9 +6,10 @@ import typer
 
 from app.cli import demo, manage, send, serve, theta
 from app.cli.common import CommandError, err, printable
-from app.client import OlspiceError
 from app.errors import ServiceError, StartupError
 from app.tables import TableError
+from estimator import EstimatorError
+from olspice.client import OlspiceError
 
 cli = typer.Typer(
     help="Online sparse regression with nothing to tune.",
@@ -41,7 +42,7 @@ def main() -> None:
         message = error.explain(_flag)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except (CommandError, OlspiceError, ServiceError, StartupError) as error:
+    except (CommandError, EstimatorError, OlspiceError, ServiceError, StartupError) as error:
         message = str(error)
     else:
         return

@@ -10,7 +10,7 @@ import typer
 from rich.table import Table
 
 from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out
-from app.client.transports import DEFAULT_URL
+from olspice.client.transports import DEFAULT_URL
 
 
 def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token = None) -> None:

@@ -4,48 +4,27 @@ import contextlib
 import os
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
-from app.cli import upload
+from app.cli import kinds, upload
 from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
 from app.cli.journal import Journal
 from app.cli.sources import opened, source_of
 from app.cli.theta import show
-from app.client import NotFoundError, OlspiceError, Session
-from app.client.transports import DEFAULT_URL
 from app.tables import TableOptions, Wanted
 from app.tables.options import DateOrder, Decimal, Delimiter, TimeUnit
+from olspice.client import NotFoundError, OlspiceError, Session
+from olspice.client.transports import DEFAULT_URL
 
 
 def _option(help_text: str, *names: str) -> Any:
     return typer.Option(*names, help=help_text)
 
 
-def _dictionary(
-    frequencies: str | None, taps: int | None, shape: str | None
-) -> dict[str, Any] | None:
-    if [frequencies, taps, shape].count(None) < 2:
-        raise CommandError("give only one of --frequencies, --taps and --shape")
-    try:
-        if frequencies and ":" in frequencies:
-            start, stop, count = frequencies.split(":")
-            grid = np.linspace(float(start), float(stop), min(int(count), 2**16))
-            return {"kind": "sinusoids", "frequencies": grid.tolist()}
-        if frequencies:
-            return {"kind": "sinusoids", "frequencies": list(map(float, frequencies.split(",")))}
-        if shape:
-            return {"kind": "fourier2d", "shape": list(map(int, shape.lower().split("x")))}
-    except ValueError:
-        form = "--frequencies as START:STOP:COUNT or F1,F2" if frequencies else "--shape as 32x32"
-        raise CommandError(f"write {form}") from None
-    return None if taps is None else {"kind": "fir", "taps": taps}
-
-
-def _wanted(session: Session | None, dictionary: dict[str, Any] | None) -> Wanted:
-    if dictionary:
-        return Wanted(2 if dictionary["kind"] == "fourier2d" else 1, is_dictionary=True)
-    return Wanted(session.p, session.features) if session else Wanted()
+def _wanted(settings: dict[str, Any] | None) -> Wanted:
+    if settings and "dictionary" in settings:
+        return Wanted(kinds.input_width(settings), is_dictionary=True)
+    return Wanted(settings["p"], settings["features"]) if settings else Wanted()
 
 
 def _stored_settings(
@@ -53,7 +32,7 @@ def _stored_settings(
 ) -> dict[str, Any] | None:
     """Enough of the settings for a parser to know what a sample looks like."""
     if dictionary:
-        is_complex = session.dtype == "complex" if session else dictionary["kind"] == "fourier2d"
+        is_complex = session.dtype == "complex" if session else kinds.is_always_complex(dictionary)
         return {"dictionary": dictionary, "dtype": "complex" if is_complex else "real", "sweeps": 0}
     if session is None:
         return None
@@ -78,6 +57,7 @@ def _journal(url: str, session: Session, file: str, source: str | None) -> Journ
     return Journal(url, session.id, session.created_at.isoformat(), os.path.realpath(file), source)
 
 
+@kinds.with_dictionary_flags
 def send(
     session_id: SessionId,
     file: Annotated[
@@ -101,11 +81,6 @@ def send(
     ] = None,
     sweeps: Annotated[int | None, _option("For a new session; 0 loads fastest.")] = None,
     forgetting: Annotated[float | None, _option("For a new session.")] = None,
-    frequencies: Annotated[
-        str | None, _option("Make a spectrum: START:STOP:COUNT or F1,F2.")
-    ] = None,
-    taps: Annotated[int | None, _option("Make an impulse response of this length.")] = None,
-    shape: Annotated[str | None, _option("Make an image, such as 32x32.")] = None,
     source: Annotated[str | None, _option("Whose input history the file continues.")] = None,
     time_unit: Annotated[TimeUnit, _option("Dates become this unit since 1970.")] = "s",
     date_order: Annotated[DateOrder | None, _option("How to read 03/04/2026.")] = None,
@@ -119,6 +94,7 @@ def send(
     again: Annotated[bool, _option("Count the file a second time, on purpose.", "--again")] = False,
     url: Url = DEFAULT_URL,
     token: Token = None,
+    **dictionary_flags: str | None,
 ) -> None:
     """Send a file's rows to a session, creating it if need be, and print the result.
 
@@ -138,7 +114,7 @@ def send(
         header=header,
         encoding=encoding,
     )
-    dictionary = _dictionary(frequencies, taps, shape)
+    dictionary = kinds.dictionary_from(dictionary_flags)
     with opened(file) as stream, connect(url, token, patient=True) as client:
         session = None
         with connect(url, token) as impatient, contextlib.suppress(NotFoundError):
@@ -148,7 +124,8 @@ def send(
                 session, dictionary, intercept=intercept, sweeps=sweeps, forgetting=forgetting
             )
             dictionary = session.dictionary
-        wanted, settings = _wanted(session, dictionary), _stored_settings(session, dictionary)
+        settings = _stored_settings(session, dictionary)
+        wanted = _wanted(settings)
         samples = source_of(stream, options, sheet, wanted, settings)
         recorded = _journal(url, session, file, source).read() if session else None
         # A session with fewer samples than were sent has been set back to a backup.

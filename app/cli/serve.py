@@ -25,7 +25,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service. Each option is also an OLSPICE_* variable, and there are more of those."""
-    from app import server  # Here, so that the other commands start quickly.
+    from app.process import server  # Here, so that the other commands start quickly.
     from app.settings import load_settings
 
     if data_dir and redis_url:

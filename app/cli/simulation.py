@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.client import Client
+from olspice.client import Client
 
 _PLANT = {
     "inlet temperature": -1.9,

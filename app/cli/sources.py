@@ -129,15 +129,15 @@ class NdjsonSource(Source):
         from app.ingest.batch import checked, implied_spec
         from app.ingest.json_samples import read_samples
         from app.ingest.json_text import decode_ndjson
-        from app.ingest.spec import Spec
         from app.settings import Settings
         from estimator import EstimatorError
+        from estimator.models import spec_for
 
         limits = Settings.model_construct(max_work=1e30, max_p=2**14)
         spec = None
         for numbers, body in self._chunks():
             try:
-                spec = spec or (Spec(self._settings) if self._settings else None)
+                spec = spec or (spec_for(self._settings) if self._settings else None)
                 batch = read_samples(decode_ndjson(body, limits), spec, limits)
                 spec = spec or implied_spec(batch, limits)
                 runs = batch.sources or [("", len(batch))]

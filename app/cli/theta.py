@@ -1,14 +1,14 @@
 """`olspice theta`, and the table that `send` ends with."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 from rich.table import Column, Table
 
 from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out, printable
-from app.client import Estimate
-from app.client.transports import DEFAULT_URL
+from olspice.client import Estimate
+from olspice.client.transports import DEFAULT_URL
 
 _MOST_ROWS = 40
 
@@ -68,8 +68,7 @@ def show(estimate: Estimate, everything: bool = False) -> None:
 def theta(
     session_id: SessionId,
     estimate: Annotated[
-        Literal["online", "exact", "refit", "lasso", "ridge", "ls"] | None,
-        typer.Option(help="[default: online]"),
+        str | None, typer.Option(help="Such as exact or refit.  [default: online]")
     ] = None,
     lam: Annotated[float | None, typer.Option(help="The penalty of lasso or ridge.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Print every non-zero.")] = False,

@@ -11,7 +11,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from app.cli.common import CommandError, err
 from app.cli.journal import Journal, Place
 from app.cli.sources import Samples, Source
-from app.client import Client
+from olspice.client import Client
 
 
 def _pieces(source: Source, *cuts: int) -> Iterator[tuple[int, int, Samples, str]]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from app.errors import InvalidError, TooLargeError
-from app.ingest.spec import SessionSettings, Spec, check_name, validated
+from app.ingest.spec import SessionSettings, check_name, requested_spec, validated
 from app.settings import Settings
 from estimator.arrays import Array, Reals, as_numbers, as_values, as_weights, check_range
+from estimator.models import Spec
 
 Runs = list[tuple[str, int]]
 """Sources in order, each with its number of consecutive rows."""
@@ -95,4 +96,4 @@ def implied_spec(batch: Batch, limits: Settings, intercept: bool = False) -> Spe
     columns = {"features": batch.features} if batch.features else {"p": batch.inputs.shape[1]}
     is_complex = "c" in (batch.inputs.dtype.kind, batch.values.dtype.kind)
     settings = columns | {"dtype": "complex" if is_complex else "real", "intercept": intercept}
-    return Spec.requested(validated(SessionSettings, settings), limits)
+    return requested_spec(validated(SessionSettings, settings), limits)

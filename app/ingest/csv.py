@@ -6,16 +6,16 @@ import numpy as np
 
 from app.errors import InvalidError, UnreadableError
 from app.ingest.batch import Batch, check_rows
-from app.ingest.spec import Spec
 from app.settings import Settings
 from app.tables import Selection, Table, TableError, TableOptions, UnreadableTableError, Wanted
+from estimator.models import Spec
 
 
 def wanted_by(spec: Spec | None) -> Wanted:
     if spec is None:
         return Wanted()
     count = int(np.prod(spec.input_shape))
-    return Wanted(count, spec.features, is_dictionary=spec.dictionary is not None)
+    return Wanted(count, spec.features, is_dictionary=not spec.takes_rows)
 
 
 def refusal(error: TableError) -> Exception:

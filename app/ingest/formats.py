@@ -9,9 +9,9 @@ from app.errors import UnsupportedTypeError, quoted
 from app.ingest import csv, json_samples, npy
 from app.ingest.batch import Batch
 from app.ingest.json_text import decode_json, decode_ndjson
-from app.ingest.spec import Spec
 from app.settings import Settings
 from app.tables import TableOptions
+from estimator.models import Spec
 
 Format = Literal["json", "ndjson", "npy", "csv"]
 _FORMATS: dict[str, Format] = {

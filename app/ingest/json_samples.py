@@ -9,9 +9,9 @@ import numpy as np
 from app.errors import InvalidError, quoted
 from app.ingest.batch import Batch, Runs, check_rows
 from app.ingest.json_numbers import Numbers, is_complex_form, kind_of
-from app.ingest.spec import Spec
 from app.settings import Settings
 from estimator.arrays import Array
+from estimator.models import Spec
 
 _OPTIONAL = {"weight": 1.0, "source": ""}
 
@@ -69,7 +69,7 @@ def _in_order(h: dict[str, Any], features: list[str] | None, row: int) -> list[A
 
 
 def _inputs(value: Any, spec: Spec | None, limits: Settings) -> tuple[Array, list[str] | None]:
-    if spec and spec.dictionary:
+    if spec and not spec.takes_rows:
         return Numbers("x", len(spec.input_shape), next(iter(spec.input_shape), None)).read(
             value
         ), None
@@ -118,9 +118,9 @@ def _one_row(sample: dict[str, Any]) -> dict[str, Any]:
 
 def plain_doubles(body: Any, text: bytes, spec: Spec | None) -> bytes | None:
     """h and then y of {"h": [numbers], "y": number}, packed. None for any other body."""
-    if spec is None or spec.dictionary or type(body) is not dict or body.keys() != {"h", "y"}:
+    if spec is None or not spec.takes_rows or type(body) is not dict or body.keys() != {"h", "y"}:
         return None
-    # `pack` refuses all that is no number, except true and false. Only those have these letters.
+    # `pack` refuses anything but numbers, true and false. In this body only those two have t or f.
     if type(body["h"]) is not list or b"t" in text or b"f" in text:
         return None
     try:

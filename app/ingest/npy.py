@@ -4,10 +4,10 @@ import numpy as np
 
 from app.errors import InvalidError, UnreadableError
 from app.ingest.batch import Batch
-from app.ingest.spec import Spec
 from estimator import InvalidInputError
-from estimator.archive import NotNumbersError, read_npy
 from estimator.arrays import Array
+from estimator.models import Spec
+from estimator.state.archive import NotNumbersError, read_npy
 
 
 def _real_part(column: Array) -> Array:
@@ -28,7 +28,7 @@ def read_matrix(body: bytes, spec: Spec | None, weighted: bool) -> Batch:
         layout = "inputs, a weight, then y" if weighted else "inputs, then y"
         raise InvalidError(f"each row must hold {layout}, but the array has shape {matrix.shape}")
     inputs = matrix[:, : -1 - weighted]
-    if spec and spec.dictionary:
+    if spec and not spec.takes_rows:
         if spec.input_dtype.kind != "c":
             inputs = _real_part(inputs)
         if not spec.input_shape and inputs.shape[1] == 1:

@@ -3,23 +3,23 @@
 import orjson
 
 from app.ingest.json_samples import plain_doubles
-from app.ingest.spec import Spec
 from app.settings import Settings
+from estimator.models import Spec
 
 # A double's last byte holds its sign and the top of its exponent. These mean a size below 4e96.
 _ORDINARY_LAST_BYTES = bytes(byte for byte in range(256) if byte & 0x7F < 0x54)
 
 
 def _looks_plain(text: bytes) -> bool:
-    """One object and one list, with no true, false, weight or source: those have a t or an s."""
+    """Whether it has one object and one list. A t or an s means true, false, weight or source."""
     has_more_brackets = text.find(b"{", 1) >= 0 or text.find(b"[", text.find(b"[") + 1) >= 0
     return not (has_more_brackets or b"t" in text or b"s" in text)
 
 
 def read_plain_sample(text: bytes, spec: Spec, limits: Settings) -> bytes | None:
-    """h and then y, as checked doubles. None leaves the body, or its fault, to the general way."""
+    """h and then y, as checked doubles. None if the general parser must read or refuse it."""
     is_within_limits = len(text) <= limits.max_json_values and limits.max_nesting >= 2
-    if spec.dictionary or spec.is_complex or not is_within_limits or not _looks_plain(text):
+    if not spec.takes_rows or spec.is_complex or not is_within_limits or not _looks_plain(text):
         return None
     try:
         doubles = plain_doubles(orjson.loads(text), text, spec)

@@ -1,16 +1,17 @@
 """An uploaded state, which is untrusted, to a checked model."""
 
 from app.errors import InvalidError
-from app.ingest.spec import SessionSettings, Spec, check_name, validated
+from app.ingest.spec import SessionSettings, check_name, requested_spec, validated
 from app.settings import Settings
-from estimator import OnlineSpice, loads
-from estimator.serialization import read_manifest
+from estimator.models import Model, Spec, loads
+from estimator.state.archive import Archive
+from estimator.state.manifest import read_manifest
 
 
 def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     """The settings and sources of a state, held to the limits before any array is read."""
-    manifest = read_manifest(body)
-    spec = Spec.requested(validated(SessionSettings, manifest.settings), limits)
+    manifest = read_manifest(Archive(body))
+    spec = requested_spec(validated(SessionSettings, manifest.settings), limits)
     if len(manifest.sources) > limits.max_sources:
         raise InvalidError(
             f"the state has more than {limits.max_sources} sources (OLSPICE_MAX_SOURCES)",
@@ -21,5 +22,6 @@ def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     return spec, manifest.sources
 
 
-def read_state(body: bytes, limits: Settings) -> OnlineSpice:
-    return loads(body, max_p=limits.max_p)
+def read_state(body: bytes, limits: Settings) -> Model:
+    model: Model = loads(body, max_p=limits.max_p)
+    return model

@@ -6,7 +6,7 @@ import time
 
 from app import metrics
 from app.errors import ServiceError
-from app.logs import log
+from app.process.logs import log
 from app.sessions.compute import spawn
 from app.sessions.replica import Replica
 from app.store.log import SessionLog

@@ -8,11 +8,8 @@ from contextlib import asynccontextmanager
 from contextvars import Context
 from typing import Any, TypeVar
 
-import numpy as np
-
 from app.errors import BusyError
 from app.settings import Settings
-from estimator import OnlineSpice, conic, dumps, loads
 
 _Result = TypeVar("_Result")
 
@@ -55,15 +52,3 @@ class Compute:
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-
-
-def compile_kernels() -> None:
-    """Run every compiled loop once, so that no request has to wait for the compiler."""
-    rows = np.vander(np.linspace(1, 2, 5), 3)
-    for dtype in (float, complex):
-        model = OnlineSpice(2, dtype)
-        model.update(rows[:, :2], rows[:, 2])
-        model.merge(loads(dumps(model)))
-        model.exact()
-        model.ridge(1.0)
-    next(conic.iterates(np.eye(2), np.array([0.6, 0.8]), 0.5))

@@ -11,9 +11,8 @@ import xxhash
 
 from app.errors import DamagedError
 from app.ingest.batch import Batch
-from app.ingest.spec import Spec
-from estimator import DictionarySpice, OnlineSpice, loads
 from estimator.arrays import Array
+from estimator.models import Model, Spec, loads
 
 _VERSION = 1
 _SAMPLES, _WEIGHTED_SAMPLES, _MERGE = range(3)
@@ -67,7 +66,7 @@ def join_payloads(payloads: Sequence[bytes], spec: Spec) -> bytes:
     return _sealed(_SAMPLES, total, *inputs, *values)
 
 
-def _decode(payload: bytes, spec: Spec) -> Batch | OnlineSpice:
+def _decode(payload: bytes, spec: Spec) -> Batch | Model:
     content = memoryview(payload)[:-_CHECKSUM_BYTES]
     if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
         raise DamagedError("an entry in the session's log fails its checksum")
@@ -78,7 +77,8 @@ def _decode(payload: bytes, spec: Spec) -> Batch | OnlineSpice:
         )
     offset = _HEADER.size
     if kind == _MERGE:
-        return loads(bytes(content[offset:]), max_p=spec.p, trusted=True)
+        other: Model = loads(bytes(content[offset:]), max_p=spec.p, trusted=True)
+        return other
     inputs = np.frombuffer(payload, spec.input_dtype, rows * math.prod(spec.input_shape), offset)
     values = np.frombuffer(payload, spec.dtype, rows, offset + inputs.nbytes)
     offset += inputs.nbytes + values.nbytes
@@ -95,24 +95,17 @@ def _joined(arrays: list[Array]) -> Array:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _learn(model: OnlineSpice, batches: list[Batch]) -> None:
-    """One call for neighbouring batches: the cut changes nothing, and calls have a fixed cost."""
+def _learn(model: Model, batches: list[Batch]) -> None:
+    """Neighbouring batches go in one call: each call has a fixed cost, but the same result."""
     inputs = _joined([batch.inputs for batch in batches])
     values = _joined([batch.values for batch in batches])
     weights = np.ones(len(values))
     if any(batch.weights is not None for batch in batches):
         weights = _joined([np.ones(len(b)) if b.weights is None else b.weights for b in batches])
-    if not isinstance(model, DictionarySpice):
-        model.learn(inputs, values, weights)
-        return
-    start = 0
-    for source, count in [run for batch in batches for run in batch.sources] or [("", len(values))]:
-        rows = slice(start, start + count)
-        model.observe(inputs[rows], values[rows], weights[rows], source)
-        start += count
+    model.absorb(inputs, values, weights, [run for batch in batches for run in batch.sources])
 
 
-def apply_entries(model: OnlineSpice, spec: Spec, payloads: Sequence[bytes]) -> None:
+def apply_entries(model: Model, spec: Spec, payloads: Sequence[bytes]) -> None:
     decoded = (_decode(payload, spec) for payload in payloads)
     for _, neighbours in itertools.groupby(decoded, type):
         batches = []

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.ingest.spec import Spec
 from app.sessions.entries import is_joinable, join_payloads
 from app.store.log import Outcome, Position, Write
+from estimator.models import Spec
 
 _GROUP_WRITES = 512
 _GROUP_BYTES = 2**22
@@ -35,7 +35,7 @@ def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
 
 
 def _may_share_an_entry(write: Write) -> bool:
-    """Redis decides on each key and each source, so those writes must stay apart."""
+    """Redis may refuse a write for its key or its source, so such a write needs its own entry."""
     is_anonymous = not (write.key or write.sources)
     return is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
 

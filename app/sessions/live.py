@@ -8,7 +8,7 @@ from typing import Any
 
 from app import metrics
 from app.errors import BusyError, UnavailableError
-from app.ingest.spec import Spec
+from app.ingest.spec import stored_spec
 from app.sessions.checkpoints import Checkpointer
 from app.sessions.compute import Compute, spawn
 from app.sessions.groups import Queued, joined, next_group, own_outcomes, runs
@@ -17,7 +17,6 @@ from app.sessions.replica import Replica
 from app.settings import Settings
 from app.store.catalog import Record
 from app.store.log import Entry, Outcome, SessionGoneError, SessionLog, Write
-from estimator.buffers import buffer_bytes
 
 _OBJECT_BYTES = 24_000  # The Python objects around an estimator
 
@@ -38,16 +37,13 @@ class LiveSession:
         self, record: Record, log: SessionLog, compute: Compute, settings: Settings
     ) -> None:
         self.id, self.epoch, self.created_ms = record.id, record.epoch, record.created_ms
-        self.spec = spec = Spec.stored(record.settings)
+        self.spec = spec = stored_spec(record.settings)
         self._log, self._settings = log, settings
         self.replica = Replica(record.id, spec, log, compute)
-        self.readings = Readings(self.replica, compute, settings.solve_seconds)
-        state_bytes = (spec.p + 64) * spec.p * spec.dtype.itemsize // 2
-        self.checkpointer = Checkpointer(record.id, self.replica, log, state_bytes)
-        self.size = _OBJECT_BYTES + buffer_bytes(spec.p, spec.dtype, spec.sweeps > 0)
-        self.size += 4 * len(record.settings) + self.readings.most_bytes(spec)
-        if spec.keeps_history:
-            self.size += settings.max_sources * (spec.p * spec.dtype.itemsize + 300)
+        self.readings = Readings(spec, self.replica, compute, settings.solve_seconds)
+        self.checkpointer = Checkpointer(record.id, self.replica, log, spec.state_bytes)
+        self.size = _OBJECT_BYTES + spec.memory_bytes(settings.max_sources)
+        self.size += 4 * len(record.settings) + self.readings.most_bytes
         self.users = 0
         self.is_gone = False
         self._writes: deque[Queued] = deque()
@@ -148,7 +144,9 @@ class LiveSession:
         elif group and not isinstance(error, UnavailableError):
             # A full Redis refuses writes only, so the readers get a round trip of their own.
             self._readers, readers = readers + self._readers, []
-        if isinstance(error, UnavailableError):  # Those behind would only wait for the same answer.
+        if isinstance(
+            error, UnavailableError
+        ):  # Queued requests would wait, and fail the same way.
             group, readers = [*group, *self._writes], readers + self._readers
             self._writes, self._readers = deque(), []
         for _, future in group:

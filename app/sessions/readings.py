@@ -1,26 +1,24 @@
 """Estimates of a session, each solved once from a snapshot and kept until the next sample."""
 
 import asyncio
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from app import metrics
-from app.ingest.spec import Spec
 from app.sessions.compute import Compute, spawn
 from app.sessions.replica import Replica
 from app.store.log import Position
-from estimator import Estimate, OnlineSpice, classical, dumps
-from estimator.exact import exact
-from estimator.refit import refit
+from estimator.models import ONLINE, Model, Spec, dumps
+from estimator.solvers import Budget, Estimate
 
 _KEPT = 4
 
 
 class Query(NamedTuple):
     estimate: str
-    lam: float = 0.0
-    support: tuple[int, ...] | None = None
+    options: tuple[tuple[str, Any], ...] = ()
+    """The solver's keyword arguments, as pairs, so that a query can serve as a key."""
 
 
 @dataclass(eq=False)
@@ -39,37 +37,20 @@ class _Solve:
     """None until the snapshot is taken; till then any reader may join."""
 
 
-def _snapshot(model: OnlineSpice, query: Query, budget: float) -> Callable[[], Estimate]:
-    """Copy what the solve needs, so that it can run while the model moves on."""
-    starts_warm = query.estimate in ("exact", "refit")
-    statistics = model.unfolded(detached=True) if starts_warm else model.statistics()
-    start, group_size = model.theta, model.group_size
-    solvers: dict[str, Callable[[], Estimate]] = {
-        "exact": lambda: exact(statistics, start, budget),
-        "refit": lambda: refit(statistics, exact(statistics, start, budget), group_size),
-        "lasso": lambda: classical.lasso(statistics, query.lam, budget),
-        "ridge": lambda: classical.ridge(statistics, query.lam),
-        "ls": lambda: classical.least_squares(statistics, query.support),
-    }
-    return solvers[query.estimate]
-
-
 class Readings:
-    def __init__(self, replica: Replica, compute: Compute, time_budget: float) -> None:
-        self._replica, self._compute, self._budget = replica, compute, time_budget
+    def __init__(self, spec: Spec, replica: Replica, compute: Compute, time_budget: float) -> None:
+        self._solvers, self._replica = spec.solvers, replica
+        self._compute, self._seconds = compute, time_budget
         self._online: Reading | None = None
         self._export: asyncio.Task[bytes] | None = None
         self._solves: dict[Query, _Solve] = {}
-
-    @staticmethod
-    def most_bytes(spec: Spec) -> int:
+        self.most_bytes = (_KEPT + 1) * spec.estimate_bytes
         """An allowance for kept estimates and their responses."""
-        return (_KEPT + 1) * spec.p * spec.dtype.itemsize * (24 if spec.dictionary else 12)
 
     async def get(self, query: Query) -> Reading:
         """The estimate as of now or later. Call `sync` first."""
         now = self._replica.applied
-        if query.estimate == "online":
+        if query.estimate == ONLINE:
             if self._online is None or self._online.position != now:
                 position, found = await self._replica.inspect(
                     lambda model: (model.online(), model.prequential_rmse), quick=True
@@ -96,17 +77,20 @@ class Readings:
     async def _dump(self) -> bytes:
         try:
             async with self._compute.solver():
-                # No update can come between the lock's release and the line below.
+                # No update can run between the end of the dump and the reset of `_export`.
                 return (await self._replica.inspect(dumps))[1]
         finally:
             self._export = None
 
     async def _solve(self, query: Query, solve: _Solve) -> Reading:
-        def take(model: OnlineSpice) -> tuple[Callable[[], Estimate], float | None]:
+        solver = self._solvers[query.estimate]
+
+        def take(model: Model) -> tuple[Any, float | None]:
             solve.position = self._replica.applied
-            return _snapshot(model, query, self._budget), model.prequential_rmse
+            return model.snapshot(solver), model.prequential_rmse
 
         async with self._compute.solver():
-            position, (solver, prequential_rmse) = await self._replica.inspect(take)
+            position, (snapshot, prequential_rmse) = await self._replica.inspect(take)
+            work = partial(solver.solve, snapshot, Budget(self._seconds), **dict(query.options))
             with metrics.SOLVES.labels(query.estimate).time():
-                return Reading(position, await self._compute.run(solver), prequential_rmse)
+                return Reading(position, await self._compute.run(work), prequential_rmse)

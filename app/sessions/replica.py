@@ -8,19 +8,19 @@ from typing import TypeVar
 
 from app import metrics
 from app.errors import BusyError, DamagedError
-from app.ingest.spec import Spec
-from app.logs import log
+from app.process.logs import log
 from app.sessions.backlog import Backlog
 from app.sessions.compute import Compute, spawn
 from app.sessions.entries import apply_entries, is_merge
 from app.store.log import Entry, Position, SessionLog, View
-from estimator import InvalidStateError, OnlineSpice, loads
-from estimator.expansion import create
+from estimator import InvalidStateError
+from estimator.models import Model, Spec, loads
 
 _Result = TypeVar("_Result")
 _NOWHERE = Position(-1, b"", 0)
 _QUICK_WORK = 1.2e7  # About a millisecond. Below that, trading the GIL with a thread costs more.
-_QUICK_GRAM_BYTES = 2**21  # Beyond this, folding held rows alone takes longer than that.
+_QUICK_STATE_BYTES = 1.25e6  # With a larger state, even one sample can take over a millisecond.
+_QUICK_LOAD_BYTES = 2**16
 
 
 class Replica:
@@ -32,9 +32,9 @@ class Replica:
 
     def __init__(self, session_id: str, spec: Spec, log: SessionLog, compute: Compute) -> None:
         self._id, self._spec, self._log, self._compute = session_id, spec, log, compute
-        self._model: OnlineSpice | None = None
+        self._model: Model | None = None
         self._lock = asyncio.Lock()
-        self._is_small = spec.p**2 * spec.dtype.itemsize <= _QUICK_GRAM_BYTES
+        self._is_small = spec.state_bytes <= _QUICK_STATE_BYTES
         self.fetched = self.applied = _NOWHERE
         self.applying: asyncio.Task[None] | None = None
         self.damage: DamagedError | None = None
@@ -42,7 +42,7 @@ class Replica:
         self.backlog = Backlog()
 
     async def inspect(
-        self, look: Callable[[OnlineSpice], _Result], quick: bool = False
+        self, look: Callable[[Model], _Result], quick: bool = False
     ) -> tuple[Position, _Result]:
         """Run `look` between updates. Unless `quick`, the caller must not be cancelled."""
         async with self._lock:
@@ -64,9 +64,9 @@ class Replica:
         if self.damage:
             raise self.damage
 
-    def _restore(self, state: bytes | None, n: int) -> OnlineSpice:
+    def _restore(self, state: bytes | None, n: int) -> Model:
         spec = self._spec
-        model = create(spec.settings) if state is None else loads(state, max_p=spec.p, trusted=True)
+        model: Model = spec.create() if state is None else loads(state, max_p=spec.p, trusted=True)
         if model.n != n or model.settings != spec.settings:
             raise InvalidStateError("it is missing" if state is None else "it is another session's")
         return model
@@ -80,7 +80,10 @@ class Replica:
             self._model, self.fetched = None, _NOWHERE
             try:
                 self._model = await self._compute.run(
-                    self._restore, state, position.n, quick=self._spec.p <= 64
+                    self._restore,
+                    state,
+                    position.n,
+                    quick=self._spec.state_bytes <= _QUICK_LOAD_BYTES,
                 )
             except InvalidStateError as error:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
@@ -91,7 +94,7 @@ class Replica:
         return view
 
     def _staleness(self, view: View) -> str | None:
-        """Why what has been fetched is no start of this log, if it is not."""
+        """Why the entries fetched so far cannot be continued from this view, or None."""
         here = self.fetched
         if here.seq < view.base:
             return "behind"

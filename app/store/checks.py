@@ -3,7 +3,7 @@
 import logging
 
 from app.errors import StartupError
-from app.logs import log
+from app.process.logs import log
 from app.settings import Settings
 from app.store.connection import Connection
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 from rich.progress import track
 
-from app.sessions.compute import compile_kernels
 from benchmarks import pages
 from benchmarks.paper import claims, experiments, figures
 from benchmarks.paper.summary import Summary
+from estimator.warm_up import compile_kernels
 
 _EXPERIMENTS = ("sparse", "snr", "dense", "random", "sinusoids", "radar")
 

@@ -8,8 +8,6 @@ import numpy as np
 
 from estimator import Fourier2d, OnlineLasso, OnlineRLS, OnlineSpice, Sinusoids
 from estimator.arrays import Array
-from estimator.exact import exact
-from estimator.refit import refit
 
 P, NOISE = 500, 0.1
 SPICE, EXACT, REFIT = "OL-SPICE", "exact", "refit"
@@ -69,12 +67,11 @@ def _stream(
             spent[name] += time.perf_counter() - started
             run.estimates[name].append(model.theta)
             if name == SPICE and isinstance(model, OnlineSpice):
-                started, statistics = time.perf_counter(), model.statistics()
-                optimum = exact(statistics, model.theta)
-                spent[EXACT] += time.perf_counter() - started
-                run.estimates[REFIT].append(refit(statistics, optimum, group_size).theta)
-                spent[REFIT] += time.perf_counter() - started
-                run.estimates[EXACT].append(optimum.theta)
+                model.group_size = group_size
+                for solver in (EXACT, REFIT):
+                    started = time.perf_counter()
+                    run.estimates[solver].append(model.solve(solver).theta)
+                    spent[solver] += time.perf_counter() - started
         run.seconds[name] = spent[name] / model.n
         if name == SPICE:
             run.seconds |= {solver: spent[solver] / len(counts) for solver in (EXACT, REFIT)}

@@ -3,13 +3,14 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from numba import njit
 
+from estimator.kernels.cache import TolerantCache
+
 _Function = Callable[..., Any]
-_HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "buffers.py", _HERE.parent / "native.py"]
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
 
 
@@ -19,11 +20,14 @@ def _compiler(
     options = {"fastmath": set(fastmath) or False, "forceinline": inline, "error_model": "numpy"}
 
     def decorate(function: _Function) -> _Function:
-        # Numba's cache is keyed by name, and watches a function's own file but not its callees'.
+        # Numba notices a change to a function's own file, but not to the files of those it calls.
+        # Its cache is keyed by name, so a digest of all the kernels goes into each name.
         function.__qualname__ += f"_{_DIGEST}"
-        # Numba's runtime counts references to every buffer at every call: a fifth of a sample.
-        compiled: _Function = njit(cache=True, nogil=True, _nrt=allocates, **options)(function)
-        return compiled
+        # Counting references to arrays would take a fifth of a sample's time, so only functions
+        # that allocate keep Numba's runtime.
+        compiled = njit(nogil=True, _nrt=allocates, **options)(function)
+        compiled._cache = TolerantCache(function)
+        return cast(_Function, compiled)
 
     return decorate
 
@@ -32,7 +36,8 @@ strict = _compiler()
 allocating = _compiler(allocates=True)
 fused = _compiler("contract")
 inlined = _compiler("contract", inline=True)
-# Only pure sums may be reordered: a loop that stores has variants chosen by memory address.
+# Use this only for loops that store nothing. The compiler gives a loop that stores several variants
+# and picks one by memory address, so reordered sums would round differently from run to run.
 reordered = _compiler("contract", "reassoc", "nsz", inline=True)
 
 

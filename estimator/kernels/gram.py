@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import Array, Indices, Reals
-from estimator.buffers import TILE, Buffers
+from estimator.kernels.buffers import TILE, Buffers
 from estimator.kernels.compiler import allocating, fused, inlined, reordered, square, strict
-from estimator.native import dsyrk, zherk
+from estimator.kernels.native import dsyrk, zherk
 
-FADED = 1e-250  # Forgotten below this, long before slow denormals.
+FADED = 1e-250  # Forgetting sets smaller sums to zero, as subnormal numbers are very slow.
 
 
 @inlined
 def _reflect(gram: Array, i: int, j: int) -> None:
-    row, column = np.uint64(i), np.uint64(j)  # Unsigned: no code is spent on negative indices.
+    row, column = np.uint64(i), np.uint64(j)  # Unsigned indices need no check for wrap-around.
     gram[row, column] = np.conj(gram[column, row])
 
 

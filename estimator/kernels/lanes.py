@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from estimator.buffers import TILE
+from estimator.kernels.buffers import TILE
 from estimator.kernels.vectors import Intrinsic, Tile, operation, pick, repeat
 
 

@@ -1,11 +1,15 @@
-"""The recursion: each sample enters the statistics, and sweeps follow."""
+"""The recursion: each sample enters the statistics, and sweeps follow.
+
+`_hold` is the first step of the paper's Algorithm 1: Γ += hᴴh, ρ += hᴴy, κ += |y|². The sweep over
+the coefficients that follows it is written out at the head of `sweep.py`.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from estimator.arrays import Array, Reals
-from estimator.buffers import Buffers
+from estimator.kernels.buffers import Buffers
 from estimator.kernels.compiler import allocating, fused, square, strict
 from estimator.kernels.gram import fold, predict
 from estimator.kernels.sweep import improve

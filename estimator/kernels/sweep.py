@@ -1,9 +1,25 @@
 """Coordinate descent: on J, or on the LASSO's objective if `penalties` are given.
 
-A sweep goes tile by tile. Inside a tile, ζ is exact and in registers, so that one decision waits
-for the one before and for nothing else. One comparison clears all the zeros up to the next
-coefficient in use. The rest of ζ hears of the steps four at a time, which saves memory traffic, and
-the held rows hear of them once a tile.
+This is the inner loop of the paper's Algorithm 1. With ζ = ρ − Γθ and η = ‖y − Hθ‖², for each i:
+
+    1.  β = Γᵢᵢ,   α = η + β|θᵢ|² + 2 Re(θᵢ* ζᵢ),   γ = |ζᵢ + βθᵢ|
+    2.  r = γ/β − sqrt((αβ − γ²) / (n − 1)) / β,   or 0 if that is negative
+    3.  θᵢ' = r exp(j arg(ζᵢ + βθᵢ))
+    4.  η ← η + β|θᵢ − θᵢ'|² + 2 Re((θᵢ − θᵢ')* ζᵢ)
+    5.  ζ ← ζ + Γ[:, i] (θᵢ − θᵢ')
+
+`_sweep` scales each column to unit length, so that β = 1 and αβ − γ² = η − |ζᵢ|². Then:
+
+    1.  `current` is ζᵢ, `old` is θᵢ, and γ is |current + old|
+    2.  `threshold_squared` is (αβ − γ²) / (n − 1)
+    3.  `_shrink` gives `new`, which is θᵢ'
+    4.  `residual_energy` is η
+    5.  `step` is θᵢ − θᵢ', and reaches ζ through `tile` and `_add_steps`
+
+The rest is for speed. A *tile* is 16 neighbouring coordinates, and a *lane* is one of them. The
+tile's part of ζ stays exact in registers, so a decision waits only for the one before it, and one
+comparison passes over all the zeros that stay zero. The other tiles' ζ is updated four steps at
+a time, which saves memory traffic, and the held rows' errors once for each tile.
 """
 
 from typing import Any
@@ -11,7 +27,7 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import Array, Reals
-from estimator.buffers import TILE, Buffers
+from estimator.kernels.buffers import TILE, Buffers
 from estimator.kernels.compiler import allocating, fused, inlined, reordered, square, strict
 from estimator.kernels.gram import FADED, complete_row, refresh
 from estimator.kernels.lanes import above, lowest, nonzero, seldom
@@ -38,7 +54,7 @@ def _add_steps(state: Buffers, rows: Any, steps: Any) -> None:
 
 @inlined
 def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
-    """Γ[:, i] within i's own tile. Earlier sweeps did most of the sum."""
+    """Γ[:, i] within i's own tile. The result is kept, so only newer held rows are added."""
     known = state.nearby_count[i]
     if known:
         tile = load(state.nearby, (i, 0))
@@ -57,7 +73,7 @@ def _nearby(state: Buffers, i: int, start: int, count: int) -> Any:
 
 @inlined
 def _lasso_threshold(penalty: float, factor: float, inverse_norm: float) -> float:
-    """Squared, as the sweep compares squares."""
+    """The square of the LASSO's threshold, because the sweep compares squares."""
     return (0.5 * factor * penalty * inverse_norm) ** 2
 
 

@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from estimator.buffers import TILE
+from estimator.kernels.buffers import TILE
 
 INDEX = ir.IntType(32)
 Intrinsic = tuple[Any, Any]  # A signature, and the function that emits its code

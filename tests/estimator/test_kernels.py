@@ -12,13 +12,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import estimator
 from estimator import Statistics
-from estimator.buffers import TILE
-from estimator.descent import Descent
-from estimator.estimates import COLLINEAR, support_conditioning
-from estimator.exact import exact
+from estimator.kernels.buffers import TILE
 from estimator.kernels.lanes import above, lowest, nonzero, seldom
 from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
-from estimator.statistics import Normalised
+from estimator.solvers.descent import Descent
+from estimator.solvers.estimates import COLLINEAR, support_conditioning
+from estimator.solvers.exact import exact
 from tests.paper import algorithm_1
 from tests.scenes import fitted, gaussian, scene
 
@@ -79,10 +78,9 @@ def test_solving_needs_no_padding_and_leaves_the_statistics_alone(dtype):
 
 
 @both_types
-def test_a_normalised_problem_may_be_built_from_its_own_arrays(dtype):
+def test_a_problem_may_be_built_from_its_own_arrays(dtype):
     model = fitted(*scene(200, 21, dtype)[:2])
-    view = model.statistics().normalised()
-    problem = Normalised(view.gram, view.cross, view.columns, view.units, view.p, view.n)
+    problem = Statistics(model.moments(), model.statistics().gram.copy()).normalised()
     descent = Descent(problem, np.zeros(21))
     descent.sweep(100)
     assert_allclose(problem.theta(descent.x), model.exact().theta, rtol=0, atol=1e-7)
@@ -117,7 +115,7 @@ def test_a_change_to_a_callee_renames_its_callers_in_the_compile_cache(tmp_path)
 def test_the_service_has_nothing_left_to_compile_once_it_has_started():
     script = """
 from numba.core.dispatcher import Dispatcher
-from app.sessions.compute import compile_kernels
+from estimator.warm_up import compile_kernels
 from estimator.kernels import cones, gram, learning, sweep
 from tests.scenes import fitted, scene
 

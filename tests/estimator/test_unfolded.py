@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from estimator import dumps, loads
-from estimator.descent import Descent
-from estimator.exact import exact
+from estimator.solvers.descent import Descent
+from estimator.solvers.exact import exact
 from tests.scenes import fitted, scene
 
 pytestmark = pytest.mark.parametrize("dtype", [float, complex])

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from app.client import Client
+from olspice import Client
 from tests.calls import ok, refused
 from tests.cluster import (
     cluster_command,

@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from app.client import Client
-from app.ingest.spec import SessionSettings, Spec
+from app.ingest.spec import SessionSettings, requested_spec
 from app.settings import Settings
 from estimator import DictionarySpice, dumps, loads
-from estimator.expansion import create
+from estimator.models import spec_for
+from olspice import Client
 from tests.processes import ROOT, Redis, Service
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -33,7 +33,7 @@ every_format = pytest.mark.parametrize(
 
 
 def stored(settings):
-    return Spec.requested(SessionSettings(**settings), Settings()).settings
+    return requested_spec(SessionSettings(**settings), Settings()).settings
 
 
 def history(name):
@@ -54,7 +54,7 @@ def feed(model, part):
 
 def expected(name):
     settings, parts = stored(SESSIONS[name]), history(name)
-    model, other = create(settings), create(settings)
+    model, other = spec_for(settings).create(), spec_for(settings).create()
     for part in parts[:2]:
         feed(model, part)
     if settings["forgetting"] == 1:

@@ -7,14 +7,13 @@ import numpy as np
 import pytest
 
 from app.ingest.batch import Batch, checked
-from app.ingest.spec import SessionSettings, Spec
+from app.ingest.spec import SessionSettings, encode_spec, requested_spec
 from app.service import Service
 from app.sessions.entries import encode_batch, encode_merge
 from app.settings import Settings
 from app.store.keys import session_keys
 from app.store.log import Write
 from estimator import dumps
-from estimator.expansion import create
 from tests.scenes import gaussian
 
 LIMITS = Settings()
@@ -43,7 +42,7 @@ def samples(model, spec, count, weighted=False, key=b""):
 
 async def write_together(workers, sid, spec, writes):
     """The outcomes, then the state in the worker that wrote and in one that only read the log."""
-    await workers[0].catalog.create(sid, spec.encode())
+    await workers[0].catalog.create(sid, encode_spec(spec))
     outcomes = await workers[0].sessions.use(
         sid, lambda live: asyncio.gather(*map(live.write, writes))
     )
@@ -68,8 +67,8 @@ async def write_together(workers, sid, spec, writes):
 async def test_neighbours_share_an_entry_but_not_a_count(
     workers, shared_redis, sid, settings, entries
 ):
-    spec = Spec.requested(SessionSettings(**settings), LIMITS)
-    model = create(spec.settings)
+    spec = requested_spec(SessionSettings(**settings), LIMITS)
+    model = spec.create()
     writes = [samples(model, spec, count) for count in (1, 5, 1, 2)]
     outcomes, states = await write_together(workers, sid, spec, writes)
     assert [outcome.position.n for outcome in outcomes] == [1, 6, 7, 9]
@@ -79,8 +78,8 @@ async def test_neighbours_share_an_entry_but_not_a_count(
 
 
 async def test_keys_weights_and_merges_keep_their_place_among_shared_entries(workers, sid):
-    spec = Spec.requested(SessionSettings(p=3), LIMITS)
-    model, other = create(spec.settings), create(spec.settings)
+    spec = requested_spec(SessionSettings(p=3), LIMITS)
+    model, other = spec.create(), spec.create()
     samples(other, spec, 7)
     writes = [samples(model, spec, 1), samples(model, spec, 2), samples(model, spec, 1, key=b"k")]
     writes += [samples(model, spec, 1), writes[2], samples(model, spec, 3, weighted=True)]

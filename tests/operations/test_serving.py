@@ -17,8 +17,8 @@ import psutil
 import pytest
 from numpy.testing import assert_allclose
 
-from app.client import Client
 from estimator import loads
+from olspice import Client
 from tests.calls import ok, post_rows
 from tests.processes import (
     OLSPICE,

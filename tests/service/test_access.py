@@ -4,9 +4,9 @@ import httpx
 import pytest
 
 from app.api.access import Access
-from app.client import AccessError, Client
 from app.main import create_app
 from app.settings import Settings
+from olspice import AccessError, Client
 from tests.calls import ADMIN_KEY, bearer, ok, refused
 from tests.processes import Service
 

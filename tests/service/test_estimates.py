@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.client import ConflictError, InvalidRequestError
 from estimator import OnlineSpice, dumps
+from olspice import ConflictError, InvalidRequestError
 from tests.calls import ok, post_rows, refused
 from tests.processes import Service, until
 from tests.scenes import fitted, scene

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from app.client import NotFoundError
+from olspice import NotFoundError
 from tests.calls import ok, post_rows, refused
 from tests.processes import until
 from tests.scenes import scene

@@ -14,19 +14,18 @@ from app.ingest.batch import checked, checked_inputs, implied_spec
 from app.ingest.formats import SampleOptions, parse
 from app.ingest.json_samples import read_inputs
 from app.ingest.json_text import decode_json
-from app.ingest.spec import SessionSettings, Spec
+from app.ingest.spec import SessionSettings, requested_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import apply_entries, encode_batch
 from app.settings import Settings
 from estimator import EstimatorError, dumps
-from estimator.expansion import create
 from tests.calls import npy
 from tests.scenes import fitted, scene
 from tests.states import altered
 
 LIMITS = Settings()
 SPECS = [None] + [
-    Spec.requested(SessionSettings(**given), LIMITS)
+    requested_spec(SessionSettings(**given), LIMITS)
     for given in (
         {"p": 2},
         {"features": ["a", "b"], "dtype": "complex", "intercept": True},
@@ -65,7 +64,7 @@ def ingest(body, kind, spec, **options):
         payload = encode_batch(checked(batch, spec, LIMITS))
     except (ServiceError, EstimatorError):
         return
-    model = create(spec.settings)
+    model = spec.create()
     apply_entries(model, spec, [payload])
     assert model.n == len(batch) > 0
     assert np.isfinite(model.theta).all()

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from app.ingest.batch import checked
 from app.ingest.formats import SampleOptions, parse
 from app.ingest.plain_sample import read_plain_sample
-from app.ingest.spec import SessionSettings, Spec
+from app.ingest.spec import SessionSettings, requested_spec
 from app.sessions.entries import encode_batch, encode_sample
 from app.settings import Settings
 
 LIMITS = Settings()
-SPEC = Spec.requested(SessionSettings(p=2), LIMITS)
+SPEC = requested_spec(SessionSettings(p=2), LIMITS)
 numbers = st.floats(-1e90, 1e90) | st.integers(-(2**70), 2**70)
 
 
@@ -64,5 +64,5 @@ def test_other_bodies_do_not(body):
     ],
 )
 def test_other_sessions_and_tight_limits_do_not(session, limits):
-    spec = Spec.requested(SessionSettings(**session), LIMITS)
+    spec = requested_spec(SessionSettings(**session), LIMITS)
     assert read_plain_sample(b'{"h": [1, 2], "y": 3}', spec, Settings(**limits)) is None

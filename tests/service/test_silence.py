@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from app.silence import SilenceLimit
+from app.process.silence import SilenceLimit
 
 
 async def test_each_wait_has_its_own_deadline():

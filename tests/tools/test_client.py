@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from app import client as package
-from app.client import (
+from olspice import (
     AccessError,
     AsyncClient,
     Client,
@@ -17,7 +17,7 @@ from app.client import (
     OlspiceError,
     TransportError,
 )
-from app.client.requests import Request, exchange
+from olspice.client.requests import Request, exchange
 from tests.calls import ADMIN_KEY
 from tests.cutter import Cutter
 from tests.processes import free_port

@@ -6,7 +6,7 @@ import matplotlib.image
 import pytest
 from sklearn.datasets import load_diabetes
 
-from app.client import Client
+from olspice import Client
 from tests.processes import ROOT, Service, environment
 from tests.scenes import conic_minimiser, objective
 

@@ -1,0 +1,105 @@
+"""The query that picks an estimate. Its names and options are those that the solvers declare."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, create_model
+
+from app.api import schemas
+from app.errors import InvalidError, quoted
+from app.sessions.readings import Query
+from estimator.models import ONLINE, Spec, all_solvers
+from estimator.solvers.interface import Columns, Option
+
+_SOLVERS = all_solvers()
+_OPTIONS = {option.name: option for solver in _SOLVERS for option in solver.options}
+_WITH_INTERVALS = ", ".join(dict.fromkeys(s.name for s in _SOLVERS if s.has_intervals))
+
+
+def _field(option: Option) -> tuple[Any, Any]:
+    takers = (s.name for s in _SOLVERS if option.name in {known.name for known in s.options})
+    described = Field(None, description=f"{', '.join(dict.fromkeys(takers))}: {option.description}")
+    if option.type is Columns:
+        return Annotated[str | None, schemas.COMMA_SEPARATED], described
+    return option.type | None, described
+
+
+if TYPE_CHECKING:
+
+    class EstimateQuery(schemas.Query):
+        estimate: str | None
+
+else:
+    EstimateQuery = create_model(
+        "EstimateQuery",
+        __base__=schemas.Query,
+        estimate=(
+            Literal[ONLINE, *(solver.name for solver in _SOLVERS)] | None,
+            Field(None, description="By default online, or exact for a session with no sweeps"),
+        ),
+        **{name: _field(option) for name, option in _OPTIONS.items()},
+    )
+
+
+class ThetaQuery(EstimateQuery):
+    format: Literal["dense", "sparse"] = Field("dense", description="sparse: values for theta")
+
+
+class PredictQuery(EstimateQuery):
+    level: float | None = Field(
+        None, gt=0, lt=1, description=f"{_WITH_INTERVALS}: Add prediction intervals"
+    )
+
+
+def _split(text: str, names: Sequence[str]) -> Iterator[str]:
+    """Cut a list at its commas, except at those inside one of `names`."""
+    parts, known = text.split(","), set(names)
+    most_parts = 1 + max((name.count(",") for name in names), default=0)
+    start = 0
+    while start < len(parts):
+        stops = range(min(start + most_parts, len(parts)), start + 1, -1)
+        stop = next((stop for stop in stops if ",".join(parts[start:stop]) in known), start + 1)
+        yield ",".join(parts[start:stop])
+        start = stop
+
+
+def _indices(option: str, text: str, spec: Spec) -> tuple[int, ...]:
+    """Columns by name, or else by index from 0."""
+    places = {name: index for index, name in enumerate(spec.features or ())}
+    found = set()
+    for part in _split(text, spec.features or ()):
+        name = part if part in places else part.strip()
+        if name in places:
+            found.add(places[name])
+        elif not (name.isascii() and name.isdigit() and len(name) < 10):
+            expected = "a feature's name or an index" if places else "an index, such as 0"
+            raise InvalidError(f"{option}: {quoted(name)} is not {expected}")
+        elif int(name) >= spec.p:
+            raise InvalidError(f"{option} has index {int(name)}, outside 0 to {spec.p - 1}")
+        else:
+            found.add(int(name))
+    return tuple(sorted(found))
+
+
+def resolve(given: EstimateQuery, spec: Spec) -> Query:
+    """What this session is to solve, or InvalidError if it cannot take the query."""
+    name = given.estimate or spec.default_estimate
+    solver = spec.solvers.get(name)
+    if solver is None and not (name == ONLINE and spec.has_online):
+        raise InvalidError(f"this session has no {name} estimate: read {', '.join(spec.solvers)}")
+    if getattr(given, "level", None) and not (solver and solver.has_intervals):
+        offered = " or ".join(s.name for s in spec.solvers.values() if s.has_intervals)
+        raise InvalidError(f"level needs an estimate with intervals: {offered or 'here none has'}")
+    taken = {option.name: option for option in solver.options} if solver else {}
+    options = []
+    for option in _OPTIONS:
+        value = getattr(given, option)
+        if value is None or value is False:
+            if option in taken and taken[option].is_required:
+                raise InvalidError(f"the {name} estimate needs {option}")
+        elif option not in taken:
+            raise InvalidError(f"the {name} estimate takes no {option}")
+        else:
+            is_list = taken[option].type is Columns
+            options.append((option, _indices(option, value, spec) if is_list else value))
+    return Query(name, tuple(options))

@@ -1,0 +1,58 @@
+"""The options of `send` that choose a dictionary. Each kind declares its own."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+import typer
+
+from app.cli.common import CommandError
+from estimator.dictionaries import Dictionary
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
+_FLAGS = {flag.name: (kind, flag) for kind in Dictionary.kinds().values() for flag in kind.flags}
+
+
+def _spelt(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def with_dictionary_flags(command: _Command) -> _Command:
+    """Show Typer an option for each flag, in place of the command's `**` parameter."""
+    *own, rest = inspect.signature(command).parameters.values()
+    del command.__annotations__[rest.name]
+    for name, (_, flag) in _FLAGS.items():
+        annotation = Annotated[str | None, typer.Option(help=f"{flag.help}: {flag.form}.")]
+        own.append(inspect.Parameter(name, rest.KEYWORD_ONLY, default=None, annotation=annotation))
+        command.__annotations__[name] = annotation
+    command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+    return command
+
+
+def dictionary_from(flags: Mapping[str, str | None]) -> dict[str, Any] | None:
+    """The settings of the dictionary that the flags ask for, if they ask for one."""
+    settings: dict[str, Any] = {}
+    given = {name: text for name, text in flags.items() if text}
+    for name, text in given.items():
+        kind, flag = _FLAGS[name]
+        if settings.setdefault("kind", kind.kind) != kind.kind:
+            raise CommandError(f"give only one of {' and '.join(map(_spelt, given))}")
+        try:
+            settings[name] = flag.read(text)
+        except ValueError:
+            raise CommandError(f"write {_spelt(name)} as {flag.form}") from None
+    return settings or None
+
+
+def is_always_complex(dictionary: Mapping[str, Any]) -> bool:
+    return Dictionary.kinds()[dictionary["kind"]].always_complex
+
+
+def input_width(settings: dict[str, Any]) -> int:
+    """How many of a file's columns make one x, for a session with these settings."""
+    if settings["dictionary"]["kind"] in Dictionary.kinds():
+        return math.prod(Dictionary.from_settings(settings["dictionary"]).input_shape)
+    from estimator.models import spec_for  # Only here, as it takes a second to load.
+
+    return math.prod(spec_for(settings).input_shape)

@@ -1,0 +1,1 @@
+"""The operating-system process around the service: starting, stopping, logging and timers."""

@@ -1,0 +1,33 @@
+"""Clients for the olspice service. They need only httpx and NumPy."""
+
+from olspice.client.errors import (
+    AccessError,
+    ApiError,
+    ConflictError,
+    InvalidRequestError,
+    NotFoundError,
+    OlspiceError,
+    TransportError,
+    UnavailableError,
+)
+from olspice.client.results import Caveat, Estimate, Prediction, Receipt, Session, Token
+from olspice.client.transports import AsyncClient, Client
+
+__all__ = [
+    "AccessError",
+    "ApiError",
+    "AsyncClient",
+    "Caveat",
+    "Client",
+    "ConflictError",
+    "Estimate",
+    "InvalidRequestError",
+    "NotFoundError",
+    "OlspiceError",
+    "Prediction",
+    "Receipt",
+    "Session",
+    "Token",
+    "TransportError",
+    "UnavailableError",
+]

@@ -1,0 +1,156 @@
+"""All that a session knows of its model: a `Spec`, and the `Model` that this creates.
+
+A new kind of model is one file that subclasses both. Its `Spec` has a `kind`, which a request
+names as its dictionary's, and `Settings`. Nothing here assumes a Gram matrix or a fixed p.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from estimator.arrays import Array, Reals
+from estimator.dictionaries.declaration import KindSettings
+from estimator.solvers import Estimate, Solver
+from estimator.state.archive import Archive
+from estimator.state.manifest import Manifest, Saved
+
+ONLINE = "online"
+"""The name of the running estimate, which is read without a solve."""
+
+Runs = Sequence[tuple[str, int]]
+"""Sources in order, each with its number of consecutive samples."""
+
+
+class Model(ABC):
+    """Learns from samples. Its state must depend on their order alone, not on their batching."""
+
+    @property
+    @abstractmethod
+    def n(self) -> int:
+        """The number of samples so far."""
+
+    @property
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The settings of a session that holds such a model."""
+
+    @abstractmethod
+    def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
+        """Learn from samples that have been checked against the `Spec`. This must not fail."""
+
+    @abstractmethod
+    def snapshot(self, solver: Solver) -> Any:
+        """A copy of what `solver` takes, so that it can run while the model moves on."""
+
+    @abstractmethod
+    def merge(self, other: Self) -> None:
+        """Take in a model with the same settings."""
+
+    @abstractmethod
+    def saved(self) -> Saved:
+        """Everything that later results depend on."""
+
+    @property
+    def prequential_rmse(self) -> float | None:
+        """The RMS error of predicting each sample before learning from it, if that is kept."""
+        return None
+
+    def online(self) -> Estimate:
+        """The running estimate. It is asked for only if the `Spec` says that there is one."""
+        raise NotImplementedError
+
+    def history(self, source: str) -> Array | None:
+        """What a prediction needs in order to continue this source's inputs."""
+        return None
+
+
+class Spec(ABC):
+    """A session's settings, and what follows from them before any memory is allocated."""
+
+    kind: ClassVar[str]
+    Settings: ClassVar[type[KindSettings] | None] = None
+    always_complex: ClassVar[bool] = False
+    solvers: ClassVar[Mapping[str, Solver]]
+    has_online: ClassVar[bool] = False
+
+    p = 0
+    """The number of coefficients, or 0 if the data decide it."""
+    features: list[str] | None = None
+    input_name = "x"
+    """What a sample calls its input: h for a row, or x for a raw input."""
+    input_shape: tuple[int, ...] = ()
+    keeps_history = False
+    """Whether the model remembers each source's newest inputs."""
+
+    _kinds: ClassVar[dict[str, type["Spec"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            Spec._kinds[cls.kind] = cls
+
+    @staticmethod
+    def kinds() -> Mapping[str, type["Spec"]]:
+        return Spec._kinds
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self.settings = settings
+        self.is_complex: bool = settings["dtype"] == "complex"
+        self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
+        self.input_dtype: np.dtype[Any] = np.dtype(float)
+
+    @property
+    def takes_rows(self) -> bool:
+        return self.input_name == "h"
+
+    @property
+    def default_estimate(self) -> str:
+        return next(iter(self.solvers))
+
+    @abstractmethod
+    def create(self) -> Model:
+        """An empty model."""
+
+    @abstractmethod
+    def load(self, manifest: Manifest, archive: Archive, trusted: bool) -> Model:
+        """The model that `Model.saved` described, or InvalidStateError. Check it unless trusted."""
+
+    @abstractmethod
+    def predict(
+        self,
+        estimate: Estimate,
+        inputs: Array,
+        weights: Reals,
+        history: Array | None,
+        level: float | None,
+    ) -> Array:
+        """A row of predictions for checked inputs; with `level`, also lower and upper bounds."""
+
+    def interpret(self, estimate: Estimate) -> dict[str, Any]:
+        """Fields that put an estimate in the user's terms, such as `features` or `components`."""
+        return {}
+
+    # What a session costs, for the service's limits. Work counts multiplications, of which one
+    # core does about 1e10 in a second.
+
+    @property
+    @abstractmethod
+    def work_per_sample(self) -> float: ...
+
+    @abstractmethod
+    def work_per_prediction(self, with_interval: bool) -> float: ...
+
+    @property
+    @abstractmethod
+    def state_bytes(self) -> int:
+        """About the largest size of a saved state."""
+
+    @abstractmethod
+    def memory_bytes(self, max_sources: int) -> int:
+        """About the most memory that the model can come to hold."""
+
+    @property
+    def estimate_bytes(self) -> int:
+        """About the memory of one estimate, with its response in every format."""
+        return self.p * self.dtype.itemsize * (12 if self.takes_rows else 24)

@@ -1,0 +1,116 @@
+"""Sessions that run OL-SPICE: on rows, or on raw inputs that a dictionary expands."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimator.arrays import MAX_MAGNITUDE, Array, Reals
+from estimator.dictionaries import Dictionary
+from estimator.errors import InvalidInputError, InvalidStateError
+from estimator.kernels.buffers import buffer_bytes
+from estimator.models.expansion import DictionarySpice, expand
+from estimator.models.interface import ONLINE, Spec
+from estimator.models.online import OnlineSpice
+from estimator.solvers import SOLVERS, Estimate
+from estimator.state import sums
+from estimator.state.archive import Archive
+from estimator.state.manifest import Manifest
+from estimator.state.plausibility import check_plausible
+
+
+class LinearSpec(Spec):
+    solvers = SOLVERS
+    has_online = True
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        super().__init__(settings)
+        self.sweeps: int = settings["sweeps"]
+        self.features = settings.get("features")
+        self.dictionary: Dictionary | None = None
+        if "dictionary" in settings:
+            self.dictionary = dictionary = Dictionary.from_settings(settings["dictionary"])
+            self.p = dictionary.size(self.is_complex)
+            self.input_shape, self.keeps_history = dictionary.input_shape, dictionary.memory > 0
+            self.input_dtype = np.dtype(dictionary.input_dtype(self.is_complex))
+        else:
+            self.p = int(settings["p"]) if self.features is None else len(self.features)
+            self.input_name, self.input_shape, self.input_dtype = "h", (self.p,), self.dtype
+
+    @property
+    def default_estimate(self) -> str:
+        return ONLINE if self.sweeps else "exact"
+
+    def create(self) -> OnlineSpice:
+        names = ("dtype", "intercept", "sweeps", "forgetting")
+        options = {name: self.settings[name] for name in names}
+        if self.dictionary:
+            return DictionarySpice(self.dictionary, **options)
+        return OnlineSpice(self.settings.get("p", self.p), features=self.features, **options)
+
+    def load(self, manifest: Manifest, archive: Archive, trusted: bool) -> OnlineSpice:
+        totals = sums.read_totals(manifest)
+        if self.p < 1:
+            raise InvalidStateError(f"the state has p = {self.p}, but a model needs a column")
+        # The triangle comes first: a state that lacks it must not make us allocate Γ.
+        triangle = sums.read_triangle(archive, self.p, self.dtype)
+        try:
+            model = self.create()
+        except (InvalidInputError, KeyError, TypeError) as error:
+            raise InvalidStateError(f"the state's settings are unusable: {error}") from None
+        sums.fill(model.buffers, totals, triangle, archive)
+        if manifest.sources:
+            model.histories = self._read_histories(archive, manifest.sources)
+        if not trusted:
+            check_plausible(model)
+        return model
+
+    def _read_histories(self, archive: Archive, sources: list[str]) -> dict[str, Array]:
+        if self.dictionary is None or not self.keeps_history:
+            raise InvalidStateError("the state lists sources, but its model keeps no history")
+        shape = (len(sources), self.dictionary.memory, *self.input_shape)
+        histories = archive.array("histories", shape, self.input_dtype).astype(self.input_dtype)
+        if np.abs(histories.view(float)).max() > MAX_MAGNITUDE:
+            raise InvalidStateError("the histories hold a value that no sample could have")
+        return dict(zip(sources, histories, strict=True))
+
+    def predict(
+        self,
+        estimate: Estimate,
+        inputs: Array,
+        weights: Reals,
+        history: Array | None,
+        level: float | None,
+    ) -> Array:
+        blocks: Iterator[tuple[slice, Array]] = iter([(slice(None), inputs)])
+        if self.dictionary:
+            blocks = expand(self.dictionary, inputs, history, self.is_complex)
+        parts = []
+        for place, rows in blocks:
+            bounds = ()
+            if level and hasattr(estimate, "interval"):
+                bounds = estimate.interval(rows, level, weights[place])
+            parts.append(np.array([estimate.predict(rows), *bounds]))
+        return np.concatenate(parts, axis=1)
+
+    def interpret(self, estimate: Estimate) -> dict[str, Any]:
+        if self.dictionary:
+            return {"components": self.dictionary.components(estimate.theta)}
+        return {"features": self.features} if self.features else {}
+
+    @cached_property
+    def work_per_sample(self) -> float:
+        width = self.p * (2 if self.is_complex else 1) + 100
+        return width**2 * (0.25 + 0.5 * self.sweeps) + (300 * self.p if self.dictionary else 0)
+
+    def work_per_prediction(self, with_interval: bool) -> float:
+        return self.p * (300 + self.p * with_interval)
+
+    @property
+    def state_bytes(self) -> int:
+        return (self.p + 64) * self.p * self.dtype.itemsize // 2
+
+    def memory_bytes(self, max_sources: int) -> int:
+        histories = max_sources * (self.p * self.dtype.itemsize + 300) * self.keeps_history
+        return buffer_bytes(self.p, self.dtype, self.sweeps > 0) + histories

@@ -1,0 +1,141 @@
+"""OL-SPICE: Zachariah and Stoica, "Online Hyperparameter-Free Sparse Estimation Method" (2015)."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from estimator.arrays import Array, Reals
+from estimator.errors import InvalidInputError, MergeError
+from estimator.models.interface import Model, Runs
+from estimator.models.recursion import Recursion
+from estimator.solvers import (
+    DEFAULT_TIME_BUDGET,
+    SOLVERS,
+    Budget,
+    Caveat,
+    CertifiedEstimate,
+    Estimate,
+    ExactEstimate,
+    RefitEstimate,
+    Solver,
+)
+from estimator.solvers.estimates import describe
+from estimator.state import sums
+from estimator.state.manifest import Saved
+from estimator.state.merging import add_statistics, check_mergeable
+from estimator.statistics import Statistics
+
+TOO_FEW_SAMPLES = Caveat(
+    "too_few_samples",
+    "With fewer than p/3 samples the recursion stalls far from the optimum. Read exact instead.",
+)
+NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read exact.")
+
+
+class OnlineSpice(Recursion, Model):
+    """A sparse linear model y = h @ theta + noise that learns sample by sample, with no tuning.
+
+    After each sample it makes `sweeps` passes of coordinate descent on
+
+        J(θ) = ‖y − Hθ‖₂ + Σᵢ sqrt(Γᵢᵢ / n) |θᵢ|.
+
+    `theta` is where that has got to. The other estimates solve from the statistics, and leave the
+    model as it is. `features` names the columns, so that a saved model fits a named session.
+    """
+
+    def __init__(
+        self,
+        p: int,
+        dtype: DTypeLike = float,
+        intercept: bool = False,
+        sweeps: int = 1,
+        forgetting: float = 1.0,
+        *,
+        features: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(p, dtype, intercept, sweeps, forgetting)
+        self.histories: dict[str, Array] = {}
+        """Each source's newest inputs, where a dictionary has memory."""
+        self.features = None if features is None else list(features)
+        if self.features is not None and not p == len(set(self.features)) == len(self.features):
+            raise InvalidInputError(f"features must be {p} different names")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._columns() | {
+            "dtype": "complex" if self.dtype.kind == "c" else "real",
+            "intercept": self.has_intercept,
+            "sweeps": self.sweeps,
+            "forgetting": self.forgetting,
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        return {"p": self.p} if self.features is None else {"features": self.features}
+
+    def online(self) -> Estimate:
+        """The running estimate, with its intercept and warnings."""
+        moments, totals = self.moments(), self.buffers.totals[0]
+        if self.sweeps == 0:
+            return Estimate(
+                name="online", **describe(moments, self.theta, moments.energy, NO_SWEEPS)
+            )
+        warnings = (TOO_FEW_SAMPLES,) if 0 < moments.effective_n < self.p / 3 else ()
+        fields = describe(moments, self.theta, float(totals["residual_energy"]), *warnings)
+        return Estimate(name="online", **fields)
+
+    def solve(
+        self, estimate: str, time_budget: float = DEFAULT_TIME_BUDGET, **options: Any
+    ) -> Estimate:
+        """Any solved estimate, by the name and with the options that the HTTP API takes."""
+        if estimate not in SOLVERS:
+            raise InvalidInputError(
+                f"estimate must be one of {', '.join(SOLVERS)}, not {estimate!r}"
+            )
+        solver, budget = SOLVERS[estimate], Budget(time_budget)
+        return solver.solve(self.snapshot(solver, detached=False), budget, **options)
+
+    def exact(self, time_budget: float = DEFAULT_TIME_BUDGET) -> ExactEstimate:
+        """The minimiser of J, with a bound on its error."""
+        return cast(ExactEstimate, self.solve("exact", time_budget))
+
+    def refit(self, time_budget: float = DEFAULT_TIME_BUDGET) -> RefitEstimate:
+        """Least squares on the support that the extended BIC picks, with standard errors."""
+        return cast(RefitEstimate, self.solve("refit", time_budget))
+
+    def lasso(self, lam: float, time_budget: float = DEFAULT_TIME_BUDGET) -> CertifiedEstimate:
+        """The minimiser of ‖y − Hθ‖² + lam ‖θ‖₁."""
+        return cast(CertifiedEstimate, self.solve("lasso", time_budget, lam=lam))
+
+    def ridge(self, lam: float) -> Estimate:
+        """The minimiser of ‖y − Hθ‖² + lam ‖θ‖²."""
+        return self.solve("ridge", lam=lam)
+
+    def ls(self, support: ArrayLike | None = None) -> Estimate:
+        """Least squares, on all columns or on `support`."""
+        return self.solve("ls", support=support)
+
+    def merge(self, other: "OnlineSpice") -> None:
+        """Take in a model with the same settings. Its sources continue from the inputs it saw."""
+        if other is self:
+            raise MergeError("a model cannot be merged with itself")
+        check_mergeable(self.settings, other.settings)
+        add_statistics(self, other)
+        self.histories.update(other.histories)
+
+    def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
+        self.learn(inputs, values, weights)
+
+    def snapshot(self, solver: Solver, detached: bool = True) -> Statistics:
+        return self.statistics() if solver.reads_whole_gram else self.unfolded(detached=detached)
+
+    def history(self, source: str) -> Array | None:
+        return self.histories.get(source)
+
+    def saved(self) -> Saved:
+        sources, arrays = sorted(self.histories), sums.saved_vectors(self.buffers)
+        if sources:
+            arrays["histories"] = np.stack([self.histories[source] for source in sources])
+        fields = {"totals": sums.saved_totals(self.buffers), "sources": sources}
+        return Saved(fields, {**arrays, "gram": sums.saved_triangle(self.buffers)})

@@ -1,0 +1,1 @@
+"""Saving, loading, checking and merging. docs/storage.md describes the format."""

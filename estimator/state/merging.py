@@ -1,0 +1,74 @@
+"""Adding one model's statistics to another's."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from estimator import kernels
+from estimator.errors import MergeError
+from estimator.state.sums import Sums
+
+_ADDITIVE = ("n", "mass", "mass_squared", "weight", "energy", "error_energy", "error_weight")
+
+
+def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
+    """Raise MergeError, with the reason, unless models with these settings can be merged."""
+    if ours["forgetting"] < 1 or theirs["forgetting"] < 1:
+        raise MergeError(
+            "a model with forgetting cannot be merged: the two sets of samples have no common age"
+        )
+    differing = sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name))
+    if differing:
+        raise MergeError(
+            f"only equal settings can be merged, and these differ in {', '.join(differing)}"
+        )
+
+
+def _add_between_means(model: Sums, other: Sums, weight: float, added: float) -> None:
+    """Chan, Golub and LeVeque: the distance between two means counts as one more sample."""
+    buffers, p = model.buffers, model.p
+    if weight == 0:
+        buffers.mean[:] = other.buffers.mean
+        return
+    distance = (other.buffers.mean - buffers.mean).sum(axis=0)
+    row = distance * np.sqrt(weight * (added / (weight + added)))
+    buffers.held[0, :p] = row[:p]
+    buffers.cross[:] += row[:p].conj() * row[p]
+    buffers.totals["energy"] += abs(row[p]) ** 2
+    buffers.totals["held_count"] = 1
+    high, low = buffers.mean[0].copy(), buffers.mean[1] + distance * (added / (weight + added))
+    buffers.mean[0] = high + low
+    carried = buffers.mean[0] - high
+    buffers.mean[1] = (high - (buffers.mean[0] - carried)) + (low - carried)
+
+
+def add_statistics(model: Sums, other: Sums) -> None:
+    """Make `model` stand for the samples of both. Neither may forget."""
+    if other.n == 0:
+        return
+    buffers, sweeping = model.buffers, model.sweeps > 0
+    weight, added = float(buffers.totals[0]["weight"]), float(other.buffers.totals[0]["weight"])
+    kernels.fold(buffers, sweeping)
+    buffers.gram[:, : model.p] += other.statistics().gram.conj()
+    buffers.cross[:] += other.buffers.cross
+    for name in _ADDITIVE:
+        buffers.totals[name] += other.buffers.totals[name]
+    if model.has_intercept:
+        _add_between_means(model, other, weight, added)
+    kernels.fold(buffers, sweeping)
+    if not sweeping:
+        return
+
+    # Go on from whichever running estimate suits the joint data better.
+    moments, starts, objectives = model.moments(), (buffers.theta.copy(), other.buffers.theta), []
+    for start in starts:
+        buffers.theta[:] = start
+        kernels.refresh(buffers)
+        with np.errstate(over="ignore", invalid="ignore"):
+            objectives.append(moments.objective(start, buffers.totals[0]["residual_energy"]))
+    buffers.theta[:] = starts[objectives[1] < objectives[0]]
+    kernels.refresh(buffers)
+    scratch = np.empty(model.p), np.empty(model.p)
+    kernels.improve(buffers, *scratch, model.column_floor, np.zeros(0), 0.0, model.sweeps)
+    kernels.refresh(buffers)
