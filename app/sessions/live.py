@@ -144,9 +144,7 @@ class LiveSession:
         elif group and not isinstance(error, UnavailableError):
             # A full Redis refuses writes only, so the readers get a round trip of their own.
             self._readers, readers = readers + self._readers, []
-        if isinstance(
-            error, UnavailableError
-        ):  # Queued requests would wait, and fail the same way.
+        if isinstance(error, UnavailableError):  # Queued requests would fail the same way.
             group, readers = [*group, *self._writes], readers + self._readers
             self._writes, self._readers = deque(), []
         for _, future in group:
