@@ -77,8 +77,18 @@ class BusyError(UnavailableError):
     code = "busy"
 
 
+class NotReplicatedError(UnavailableError):
+    code = "not_replicated"
+
+
 class StoreFullError(ServiceError):
+    """A write that ends this way has not counted."""
+
     status, code = 507, "store_full"
+
+
+class MemoryFullError(StoreFullError):
+    """Redis is at its `maxmemory`, which checkpoints may be able to mend."""
 
 
 class StartupError(Exception):

@@ -19,6 +19,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from app.errors import StartupError
 
 MIB = 2**20
+_SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "rediss+sentinel://")
 
 
 def _split(value: Any) -> Any:
@@ -46,6 +47,7 @@ class Settings(BaseSettings):
     redis_connections: PositiveInt = 64
     wait_replicas: NonNegativeInt = 0
     wait_fsync: bool = False
+    max_value_bytes: Annotated[int, Field(ge=1024)] = 8 * MIB
 
     admin_key: SecretStr | None = None
     cors_origins: CommaSeparated = []
@@ -85,8 +87,12 @@ class Settings(BaseSettings):
         if self.redis_url is None:
             if self.redis_cluster or self.wait_replicas:
                 raise ValueError("a cluster, or waiting for replicas, needs --redis-url")
-        elif not self.redis_url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("the Redis URL must start with redis://, rediss:// or unix://")
+            return self
+        url = self.redis_url.get_secret_value()
+        if not url.startswith(_SCHEMES):
+            raise ValueError(f"the Redis URL must start with one of {', '.join(_SCHEMES)}")
+        if self.redis_cluster and "+sentinel" in url.partition(":")[0]:
+            raise ValueError("a cluster has no sentinels: give the URL of one of its nodes")
         return self
 
 

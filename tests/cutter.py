@@ -14,8 +14,9 @@ class Cutter:
         self.cuts, self._wanted, self._marker = 0, 0, b""
         self._listener = socket.create_server(("127.0.0.1", self.port))
 
-    def cut_next(self, count=1, containing=b"EVALSHA"):
-        self._wanted, self._marker = count, containing
+    def cut_next(self, count=1, containing=b"EVALSHA", then=lambda: None):
+        """`then` runs after the command and before the cut."""
+        self._wanted, self._marker, self._before_cut = count, containing, then
 
     def _accept(self):
         with contextlib.suppress(OSError):
@@ -37,6 +38,7 @@ class Cutter:
             ).start()
             while reply := server.recv(2**16):
                 if doomed.is_set():
+                    self._before_cut()
                     self.cuts += 1
                     break
                 client.sendall(reply)

@@ -46,7 +46,7 @@ async def _describe(live: LiveSession) -> Response:
 async def _create(call: Call, session_id: str, settings: SessionSettings) -> Response:
     service = call.service
     spec = requested_spec(settings, service.settings)
-    record, is_new = await service.catalog.create(session_id, encode_spec(spec))
+    record, is_new = await service.sessions.create(session_id, encode_spec(spec))
     if is_new:
         return created(session_id, spec, 0, record.created_ms)
     theirs = stored_spec(record.settings).settings

@@ -53,7 +53,7 @@ async def restore_state(call: Call) -> Response:
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
     state, n, rmse = await _checked(call, body)
-    record, is_new = await service.catalog.create(
+    record, is_new = await service.sessions.create(
         call.session_id, encode_spec(spec), state, n, sources
     )
     if not is_new:

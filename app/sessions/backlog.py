@@ -14,6 +14,9 @@ class Backlog:
         self.bytes, self.seconds = self.bytes + size, self.seconds + seconds
         self.touched = time.monotonic()
 
+    def bytes_up_to(self, last: int) -> int:
+        return sum(size for seq, size, _ in self._steps if seq <= last)
+
     def trim(self, base: int) -> None:
         """Leave out what a checkpoint at entry `base` covers."""
         while self._steps and self._steps[0][0] <= base:

@@ -41,7 +41,8 @@ class Checkpointer:
     async def _save(self) -> None:
         try:
             position, state = await self._replica.inspect(dumps, quick=self._state_bytes < 2**14)
-            written = await self._log.write_checkpoint(position, state)
+            log_bytes = self._replica.backlog.bytes_up_to(position.seq)
+            written = await self._log.write_checkpoint(position, state, log_bytes)
         except ServiceError as error:
             metrics.CHECKPOINTS.labels("failed").inc()
             log(logging.WARNING, "A checkpoint failed", session=self._id, cause=error.detail)
@@ -58,6 +59,12 @@ class Checkpointer:
         """Hold writers back, or fail them, while the log is far too long."""
         if self._pressure() >= _OVERDUE:
             await self._start()
+
+    def to_free_memory(self, checkpoint_bytes: int) -> asyncio.Task[None] | None:
+        """Save now, unless Redis would plainly hold more afterwards than it does."""
+        log_bytes = self._replica.backlog.bytes
+        is_smaller = checkpoint_bytes or log_bytes > self._state_bytes / 2
+        return self._start() if log_bytes and is_smaller else None
 
     def if_idle(self, seconds: float) -> asyncio.Task[None] | None:
         """A large state waits longer, or a slow trickle would rewrite it for every sample."""

@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 from app import metrics
-from app.errors import BusyError, NoSessionError, ServiceError
+from app.errors import BusyError, MemoryFullError, NoSessionError, ServiceError
 from app.sessions.compute import Compute
 from app.sessions.live import LiveSession
+from app.sessions.relief import Relief
 from app.settings import Settings
-from app.store.catalog import Catalog
+from app.store.catalog import Catalog, Record
 from app.store.connection import Connection
 from app.store.log import SessionGoneError, SessionLog, Writer
 
@@ -28,8 +30,23 @@ class Sessions:
         self._writer = Writer()
         self._cache: OrderedDict[str, LiveSession] = OrderedDict()
         self._bytes = 0
+        self._relief = Relief(self, catalog)
 
     async def use(
+        self,
+        session_id: str,
+        action: Callable[[LiveSession], Awaitable[_Result]],
+        epoch: str | None = None,
+    ) -> _Result:
+        """As `visit`, but an action that finds Redis full is run again once there is room."""
+        try:
+            return await self.visit(session_id, action, epoch)
+        except MemoryFullError as refusal:
+            return await self._relief.retried(
+                refusal, partial(self.visit, session_id, action, epoch)
+            )
+
+    async def visit(
         self,
         session_id: str,
         action: Callable[[LiveSession], Awaitable[_Result]],
@@ -57,6 +74,21 @@ class Sessions:
                     self._drop(session)
         raise BusyError("the session keeps being deleted and created again")
 
+    async def create(
+        self,
+        session_id: str,
+        settings: bytes,
+        state: bytes = b"",
+        n: int = 0,
+        sources: Sequence[str] = (),
+    ) -> tuple[Record, bool]:
+        """The session that holds the id afterwards, and whether this call created it."""
+        create = partial(self._catalog.create, session_id, settings, state, n, sources)
+        try:
+            return await create()
+        except MemoryFullError as refusal:
+            return await self._relief.retried(refusal, create)
+
     async def _open(self, session_id: str) -> LiveSession:
         record = await self._catalog.find(session_id)
         if record is None:
@@ -64,14 +96,18 @@ class Sessions:
         if self._settings.redis_cluster:
             await self._catalog.relist(record)
         if session_id not in self._cache:
-            log = SessionLog(
-                self._connection, self._settings, self._writer, record.id, record.epoch
-            )
+            log = self.log_of(record.id, record.epoch)
             session = LiveSession(record, log, self._compute, self._settings)
             self._make_room(session.size)
             self._cache[session_id] = session
             self._account(session.size)
         return self._cache[session_id]
+
+    def log_of(self, session_id: str, epoch: str) -> SessionLog:
+        return SessionLog(self._connection, self._settings, self._writer, session_id, epoch)
+
+    def longest_logs_first(self) -> list[LiveSession]:
+        return sorted(self._cache.values(), key=lambda live: -live.replica.backlog.bytes)
 
     def _account(self, change: int) -> None:
         self._bytes += change
@@ -114,6 +150,7 @@ class Sessions:
 
     async def drain(self, seconds: float) -> None:
         """Let work under way finish, then checkpoint what would be slow to replay."""
+        self._relief.stop()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 if tasks := [task for session in self._cache.values() for task in session.tasks]:

@@ -119,7 +119,7 @@ class Replica:
                 if view.entries:
                     metrics.REPLAYED.inc(len(view.entries))
                 await self._apply(entries)
-            elif self.fetched.seq < view.head.seq and not own:
+            elif self.fetched.seq < view.head.seq and not (own or view.is_cut):
                 raise self._damaged(f"entry {self.fetched.seq + 1} is missing from its log")
             if self.fetched.seq >= min(goal, view.head.seq):
                 return

@@ -18,8 +18,9 @@ from app.store import scripts
 from app.store.connection import Connection
 from app.store.keys import INDEX, meta_key, session_keys
 from app.store.log import source_digests
+from app.store.pieces import Pieces
 
-FORMAT = 1
+_FORMATS = (b"1", b"2")
 _FIELDS = ("epoch", "format", "settings", "n", "created", "updated")  # As create.lua returns them
 _CREATION_MS = 60_000  # A younger member may belong to a creation that is still under way.
 
@@ -36,8 +37,13 @@ class Record:
 
 def _record(session_id: str, fields: list[bytes]) -> Record:
     epoch, version, settings, *numbers = fields
-    if version != b"%d" % FORMAT or not all(fields):
-        raise DamagedError(f"session {session_id!r} is not stored in format {FORMAT}")
+    if version and version not in _FORMATS:
+        raise DamagedError(
+            f"session {session_id!r} is stored in a format that this release does not know. "
+            "If a newer release wrote it, use that one, and do not delete the session"
+        )
+    if not all(fields) or not all(number.isdigit() for number in numbers):
+        raise DamagedError(f"the record of session {session_id!r} lacks a field")
     return Record(session_id, epoch.decode(), settings, *map(int, numbers))
 
 
@@ -65,17 +71,26 @@ class Catalog:
             scripts.REGISTER, [INDEX], member, limit, replicated=True
         ):
             if existing := await self.find(session_id):
+                await self._connection.confirm(meta_key(session_id))
                 return existing, False
             raise StoreFullError(
                 f"there are {limit} sessions already (OLSPICE_MAX_SESSIONS)", "too_many_sessions"
             )
         ttl = round(1000 * self._settings.session_ttl)
-        arguments = (epoch, FORMAT, settings, ttl, n, state, *source_digests(sources))
-        fields = await self._connection.run(
-            scripts.CREATE, session_keys(session_id), *arguments, replicated=True
-        )
+        keys = session_keys(session_id)
+        try:
+            async with Pieces(self._connection, self._settings, keys, "").standing_for(
+                state
+            ) as value:
+                arguments = (epoch, settings, ttl, n, value, *source_digests(sources))
+                fields = await self._connection.run(
+                    scripts.CREATE, keys, *arguments, replicated=True
+                )
+        except StoreFullError:
+            await self._unlist(member)
+            raise
         if fields[0].decode() != epoch:
-            await self._connection.command("ZREM", INDEX, member)
+            await self._unlist(member)
         return _record(session_id, fields), fields[0].decode() == epoch
 
     async def relist(self, record: Record) -> None:
@@ -83,12 +98,21 @@ class Catalog:
         with contextlib.suppress(ServiceError):
             await self._connection.command("ZADD", INDEX, "NX", 0, f"{record.id} {record.epoch}")
 
+    async def _unlist(self, member: str) -> None:
+        with contextlib.suppress(ServiceError):  # Then a later listing clears it away.
+            await self._connection.command("ZREM", INDEX, member)
+
     async def delete(self, session_id: str) -> bool:
-        epoch = await self._connection.command("HGET", meta_key(session_id), "epoch")
+        """Whether it existed. Replicas confirm a "no" too, which may answer a repeated request."""
+        try:
+            epoch = await self._connection.command("HGET", meta_key(session_id), "epoch")
+        except DamagedError:
+            epoch = b""
         if epoch is None:
+            await self._connection.confirm(meta_key(session_id))
             return False
         await self._connection.run(scripts.DELETE, session_keys(session_id), epoch, replicated=True)
-        await self._connection.command("ZREM", INDEX, f"{session_id} {epoch.decode()}")
+        await self._unlist(f"{session_id} {epoch.decode()}")
         return True
 
     async def _listed(self, member: str) -> Record | None:
@@ -102,7 +126,7 @@ class Catalog:
         ttl_ms = 1000 * self._settings.session_ttl or _CREATION_MS
         patience = min(_CREATION_MS, ttl_ms + 2400 * self._settings.redis_timeout)
         if int(epoch.partition("-")[0], 16) < 1000 * time.time() - patience:
-            await self._connection.command("ZREM", INDEX, member)
+            await self._unlist(member)
         return None
 
     async def page(self, after: str | None, limit: int) -> tuple[list[Record], str | None]:

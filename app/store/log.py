@@ -1,16 +1,22 @@
 """A session's checkpoint and log. Payloads are opaque here."""
 
+import contextlib
 import itertools
 import secrets
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import xxhash
 
+from app.errors import BusyError, DamagedError, MemoryFullError
 from app.settings import Settings
 from app.store import scripts
 from app.store.connection import Connection
 from app.store.keys import session_keys
+from app.store.pieces import PIECE_BYTES, Pieces, PiecesGoneError, is_reference
+
+_Result = TypeVar("_Result")
+_READ_ATTEMPTS = 5
 
 
 class SessionGoneError(Exception):
@@ -38,6 +44,8 @@ class View(NamedTuple):
     base: int
     updated_ms: int
     entries: list[Entry]
+    is_cut: bool = False
+    """Whether entries were left out that only a further `read` will bring."""
 
 
 class Write(NamedTuple):
@@ -46,6 +54,8 @@ class Write(NamedTuple):
     key: bytes = b""
     fingerprint: bytes = b""
     sources: Sequence[str] = ()
+    token_id: str = ""
+    """The token that must still be valid when the write is appended."""
 
 
 class Outcome(NamedTuple):
@@ -54,23 +64,27 @@ class Outcome(NamedTuple):
     previous_tag: bytes
 
 
+class Holdings(NamedTuple):
+    """What a session takes up in Redis after `tidy`."""
+
+    entries: int
+    tag: bytes
+    checkpoint_bytes: int
+    forgotten_keys: int
+
+
 def source_digests(sources: Sequence[str]) -> list[str]:
     return [xxhash.xxh3_128_hexdigest(name.encode(errors="surrogatepass")) for name in set(sources)]
 
 
-def _uncopied(data: bytes) -> bytes | memoryview:
-    """redis-py sends a memoryview as it is, but copies bytes into the command several times."""
-    return memoryview(data) if len(data) > 2**16 else data
-
-
-def _view(reply: list[Any]) -> View:
-    head, tag, n, base, updated_ms, entries = reply
-    return View(
-        Position(head, tag, n),
-        base,
-        updated_ms,
-        [Entry(Position(seq, tag, int(n)), before, data) for seq, before, tag, n, data in entries],
-    )
+def _view(reply: list[Any]) -> tuple[list[Entry], View]:
+    """All the entries of a reply, and a view that stops short of the first that is in pieces."""
+    head, tag, n, base, updated_ms, rows = reply
+    entries = [
+        Entry(Position(seq, tag, int(n)), before, data) for seq, before, tag, n, data in rows
+    ]
+    whole = list(itertools.takewhile(lambda entry: not is_reference(entry.payload), entries))
+    return entries, View(Position(head, tag, n), base, updated_ms, whole, len(whole) < len(entries))
 
 
 class Writer:
@@ -91,47 +105,100 @@ class SessionLog:
         session_id: str,
         epoch: str,
     ) -> None:
-        self._connection, self._settings, self._writer = connection, settings, writer
+        self._connection, self._writer = connection, writer
         self._keys, self._epoch = session_keys(session_id), epoch
+        self._pieces = Pieces(connection, settings, self._keys, epoch)
+        self._key_limits = settings.idempotency_keys, round(1000 * settings.idempotency_ttl)
+        self._limits = round(1000 * settings.session_ttl), *self._key_limits, settings.max_sources
 
-    async def _run(self, script: scripts.Script, *arguments: Any, replicated: bool = False) -> Any:
-        reply = await self._connection.run(
-            script, self._keys, self._epoch, *arguments, replicated=replicated
-        )
+    async def _run(self, script: scripts.Script, *arguments: Any, **options: bool) -> Any:
+        reply = await self._connection.run(script, self._keys, self._epoch, *arguments, **options)
         if reply is None:
             raise SessionGoneError
         return reply
 
+    async def _steadily(self, read: Callable[[], Awaitable[_Result]]) -> _Result:
+        """Read again whenever a new checkpoint takes pieces away from under the reader."""
+        bases = []
+        for _ in range(_READ_ATTEMPTS):
+            try:
+                return await read()
+            except PiecesGoneError:
+                bases.append(await self._connection.command("HGET", self._keys[0], "base_tag"))
+                if bases[-2:] == [bases[-1]] * 2:  # The checkpoint has stayed the same.
+                    raise DamagedError("a piece of the session's data is missing") from None
+        raise BusyError("the session's checkpoint keeps changing while it is being read")
+
     async def read(self, seen: int) -> View:
-        return _view((await self._run(scripts.READ, seen))[0])
+        async def read() -> View:
+            entries, view = _view((await self._run(scripts.READ, seen))[0])
+            if view.is_cut and not view.entries:
+                payload = await self._pieces.fetch(entries[0].payload)
+                view.entries.append(entries[0]._replace(payload=payload))
+            return view
+
+        return await self._steadily(read)
 
     async def read_checkpoint(self) -> tuple[Position, bytes | None, View]:
-        reply, tag, n, state = await self._run(scripts.READ, -1)
-        view = _view(reply)
-        return Position(view.base, tag, int(n)), state, view
+        async def read() -> tuple[Position, bytes | None, View]:
+            reply, tag, n, state = await self._run(scripts.READ, -1, 4 * PIECE_BYTES, bulky=True)
+            if isinstance(state, int):
+                state = await self._pieces.fetch_checkpoint(tag, state)
+            elif state and is_reference(state):
+                state = await self._pieces.fetch(state)
+            _, view = _view(reply)
+            return Position(view.base, tag, int(n)), state, view
+
+        return await self._steadily(read)
 
     async def append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
         """Durably append each write or refuse it. The view leaves out the new entries."""
-        settings = self._settings
-        arguments: list[Any] = [seen, self._writer.name, next(self._writer.counter)]
-        arguments += round(1000 * settings.session_ttl), settings.idempotency_keys
-        arguments += round(1000 * settings.idempotency_ttl), settings.max_sources
-        for write in writes:
-            sources = " ".join(source_digests(write.sources)) if write.sources else b""
-            arguments += (
-                _uncopied(write.payload),
-                write.samples,
-                write.key,
-                write.fingerprint,
-                sources,
-            )
+        if not any(self._pieces.are_needed_for(write.payload) for write in writes):
+            return await self._append(seen, writes)
+        async with contextlib.AsyncExitStack() as uploads:
+            stored = []
+            for write in writes:
+                upload = self._pieces.standing_for(write.payload)
+                stored.append(write._replace(payload=await uploads.enter_async_context(upload)))
+            return await self._append(seen, stored)
+
+    async def _append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
+        arguments: list[Any] = [seen, self._writer.name, next(self._writer.counter), *self._limits]
+        for payload, samples, key, fingerprint, sources, token_id in writes:
+            digests = " ".join(source_digests(sources)) if sources else b""
+            arguments += payload, samples, key, fingerprint, digests, token_id
         reply, summary = await self._run(scripts.APPEND, *arguments, replicated=True)
         outcomes = []
         for outcome in summary.split():
             status, seq, tag, n, previous_tag = outcome.split(b",")
             outcomes.append(Outcome(status, Position(int(seq), tag, int(n)), previous_tag))
-        return _view(reply), outcomes
+        return _view(reply)[1], outcomes
 
-    async def write_checkpoint(self, position: Position, state: bytes) -> bool:
-        """False if Redis has a newer one, or another history."""
-        return bool(await self._run(scripts.CHECKPOINT, *position, _uncopied(state)))
+    async def write_checkpoint(self, position: Position, state: bytes, log_bytes: int = 0) -> bool:
+        """False if Redis has a newer one, or another history.
+
+        A full Redis takes it only if it is smaller than the old checkpoint together with the
+        `log_bytes` of the entries that it replaces.
+        """
+
+        async def write(piece: scripts.Script, checkpoint: scripts.Script) -> bool:
+            async with self._pieces.standing_for(state, position.seq, piece) as value:
+                return bool(await self._run(checkpoint, *position, value))
+
+        try:
+            return await write(scripts.WRITE_PIECE, scripts.CHECKPOINT)
+        except MemoryFullError:
+            if len(state) >= (await self.tidy()).checkpoint_bytes + log_bytes:
+                raise
+        return await write(
+            scripts.WRITE_PIECE.despite_full_memory(), scripts.CHECKPOINT.despite_full_memory()
+        )
+
+    async def tidy(self) -> Holdings:
+        """Free expired idempotency keys and abandoned pieces. It works on a full Redis."""
+        total = 0
+        while True:
+            forgotten, entries, tag, size = await self._run(scripts.TIDY, *self._key_limits)
+            total += forgotten
+            if not forgotten:
+                return Holdings(entries, tag, size, total)

@@ -29,6 +29,14 @@ def _digest(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
 
 
+def _record(scope: str, token: str) -> str:
+    # A release that knows format 1 alone lets every scope export. It finds no digest where it looks
+    # for one in a record that starts with "2", and so refuses the token.
+    return (
+        f"{scope} {_digest(token)}" if scope in ("read", "write") else f"2 {scope} {_digest(token)}"
+    )
+
+
 class Tokens:
     def __init__(self, connection: Connection, settings: Settings) -> None:
         self._connection, self._settings = connection, settings
@@ -37,7 +45,7 @@ class Tokens:
         """A new token's id, and the token."""
         token_id, limit = secrets.token_hex(8), self._settings.max_tokens
         token = f"ols.{token_id}.{secrets.token_urlsafe(32)}.{session_id}"
-        arguments = (token_id, f"{scope} {_digest(token)}", limit)
+        arguments = (token_id, _record(scope, token), limit)
         added = await self._connection.run(
             scripts.ADD_TOKEN, session_keys(session_id), *arguments, replicated=True
         )
@@ -50,7 +58,9 @@ class Tokens:
         return token_id, token
 
     async def revoke(self, session_id: str, token_id: str) -> bool:
+        """Whether it existed. Replicas confirm a "no" too, which may answer a repeated request."""
         if not await self._connection.command("HEXISTS", meta_key(session_id), f"token:{token_id}"):
+            await self._connection.confirm(meta_key(session_id))
             return False
         keys = session_keys(session_id)
         await self._connection.run(scripts.REVOKE_TOKEN, keys, token_id, replicated=True)
@@ -64,7 +74,7 @@ class Tokens:
         epoch, record = await self._connection.command(
             "HMGET", meta_key(session_id), "epoch", f"token:{token_id}"
         )
-        scope, _, digest = (record or b"").decode().partition(" ")
+        scope, _, digest = (record or b"").decode().removeprefix("2 ").partition(" ")
         if not hmac.compare_digest(digest, _digest(token)):
             return None
         return Grant(session_id, epoch.decode(), token_id, scope)
@@ -72,4 +82,6 @@ class Tokens:
     async def spend(self, grant: Grant) -> bool:
         """Count one request, and say whether it is within the rate."""
         keys, rate = session_keys(grant.session_id), self._settings.token_rate
-        return bool(await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate))
+        return bool(
+            await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate) != 0
+        )

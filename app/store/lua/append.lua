@@ -14,17 +14,24 @@ if record then
   local last, outcomes = string.match(record, '^%d+ (%d+) (.*)$')
   if counter < tonumber(last) then return redis.error_reply('SUPERSEDED by a later call') end
   if counter == tonumber(last) then
-    redis.call('HSET', WRITERS, writer, record) -- WAIT covers only a connection's own writes.
+    give_wait_a_write()
     return {view(session, unseen), outcomes}
   end
 end
 
-local bodies, known_sources, new_sources = {}, {}, {}
+local bodies, new_keys, known_sources, new_sources, valid_tokens = {}, {}, {}, {}, {[''] = true}
+
+local function is_valid(token)
+  if valid_tokens[token] == nil then
+    valid_tokens[token] = redis.call('HEXISTS', META, 'token:' .. token) == 1
+  end
+  return valid_tokens[token]
+end
 
 local function remembered_body(key)
   if bodies[key] then return bodies[key] end
-  local time = redis.call('ZSCORE', KEY_TIMES, key)
-  return time and tonumber(time) > now - key_ttl and redis.call('HGET', KEY_BODIES, key)
+  local body = redis.call('HGET', KEY_BODIES, key)
+  return body and (tonumber(redis.call('ZSCORE', KEY_TIMES, key)) or 0) > now - key_ttl and body
 end
 
 local function admit(sources)
@@ -43,54 +50,57 @@ local function admit(sources)
 end
 
 local outcomes, appended = {}, {}
-for i = 9, #ARGV, 5 do
-  local payload, count, key, body, sources = unpack(ARGV, i, i + 4)
+local head, n = whole(session.head), whole(session.n)
+for i = 9, #ARGV, 6 do
+  local payload, count, key, body, sources, token = unpack(ARGV, i, i + 5)
   local earlier, previous, status = key ~= '' and remembered_body(key), session.tag, 'appended'
-  if earlier then
+  if not is_valid(token) then
+    status = 'revoked'
+  elseif earlier then
     status = earlier == body and 'duplicate' or 'key_reused'
   elseif session.n + count >= 2 ^ 53 then
     status = 'count_overflow'
-  elseif not admit(sources) then
+  elseif sources ~= '' and not admit(sources) then
     status = 'too_many_sources'
   else
+    require_whole(payload)
     -- Each tag depends on all before it, so equal tags mean equal histories.
     session.tag = string.sub(redis.sha1hex(previous .. writer .. ARGV[4]), 1, 16)
     session.head, session.n, session.updated = session.head + 1, session.n + count, now
-    appended[#appended + 1] = {whole(session.head) .. '-0',
-      'previous', previous, 'tag', session.tag, 'n', whole(session.n), 'data', payload}
-    if key ~= '' then bodies[key] = body end
+    head, n = whole(session.head), whole(session.n)
+    appended[#appended + 1] = {head, previous, session.tag, n, payload}
+    if key ~= '' then bodies[key], new_keys[#new_keys + 1] = body, key end
   end
-  outcomes[#outcomes + 1] =
-    table.concat({status, whole(session.head), session.tag, whole(session.n), previous}, ',')
+  outcomes[#outcomes + 1] = status .. ',' .. head .. ',' .. session.tag .. ',' .. n .. ',' .. previous
 end
 
-for _, entry in ipairs(appended) do redis.call('XADD', LOG, unpack(entry)) end
-redis.call('HSET', META, 'head', whole(session.head), 'tag', session.tag, 'n', whole(session.n),
-  'updated', whole(session.updated))
+local key_bodies, key_times = {}, {}
+if #new_keys > 0 then
+  require_allowed('ZADD', 'ZCARD', 'ZCOUNT', 'ZREM', 'HDEL')
+  -- Scores rise strictly, so that the oldest key goes first even within one millisecond.
+  local score = tonumber(redis.call('ZRANGE', KEY_TIMES, -1, -1, 'WITHSCORES')[2]) or 0
+  for i, key in ipairs(new_keys) do
+    score = math.max(score + 0.001, now)
+    key_bodies[2 * i - 1], key_bodies[2 * i] = key, bodies[key]
+    key_times[2 * i - 1], key_times[2 * i] = score, key
+  end
+end
+require_allowed('HSET', ttl > 0 and 'PEXPIREAT' or 'PERSIST', #new_sources > 0 and 'HINCRBY' or nil)
+
+for _, entry in ipairs(appended) do
+  local seq, previous, tag, total, payload = unpack(entry)
+  redis.call('XADD', LOG, seq .. '-0', 'previous', previous, 'tag', tag, 'n', total, 'data', payload)
+  put_in_use(payload, tonumber(seq))
+end
+redis.call('HSET', META, 'head', head, 'tag', session.tag, 'n', n, 'updated', whole(session.updated))
 for _, source in ipairs(new_sources) do
   redis.call('HSET', META, 'source:' .. source, 1)
   redis.call('HINCRBY', META, 'sources', 1)
 end
-
-if next(bodies) then
-  -- Scores rise strictly, so that the oldest key goes first even within one millisecond.
-  local score = tonumber(redis.call('ZRANGE', KEY_TIMES, -1, -1, 'WITHSCORES')[2]) or 0
-  for i = 9, #ARGV, 5 do
-    local key = ARGV[i + 2]
-    if bodies[key] then
-      score = math.max(score + 0.001, now)
-      redis.call('HSET', KEY_BODIES, key, bodies[key])
-      redis.call('ZADD', KEY_TIMES, score, key)
-      bodies[key] = nil
-    end
-  end
-  local surplus = math.max(redis.call('ZCARD', KEY_TIMES) - key_limit,
-    redis.call('ZCOUNT', KEY_TIMES, '-inf', whole(now - key_ttl)))
-  if surplus > 0 then
-    local oldest = redis.call('ZRANGE', KEY_TIMES, 0, math.min(surplus, 1000) - 1)
-    redis.call('ZREM', KEY_TIMES, unpack(oldest))
-    redis.call('HDEL', KEY_BODIES, unpack(oldest))
-  end
+if #new_keys > 0 then
+  redis.call('HSET', KEY_BODIES, unpack(key_bodies))
+  redis.call('ZADD', KEY_TIMES, unpack(key_times))
+  forget_keys(key_limit, key_ttl, now)
 end
 
 local summary = table.concat(outcomes, ' ')

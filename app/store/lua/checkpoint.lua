@@ -10,16 +10,21 @@ else
   if not entry or entry[2][4] ~= tag then return 0 end
 end
 
+require_whole(state)
+require_allowed('PEXPIRETIME', 'PEXPIREAT', 'HSET', 'XTRIM', 'HGET', 'HGETALL', 'HDEL', 'GETRANGE')
+local now = now_ms()
 redis.call('SET', CHECKPOINT, state)
 local expiry = redis.call('PEXPIRETIME', META)
 if expiry > 0 then redis.call('PEXPIREAT', CHECKPOINT, whole(expiry)) end
 redis.call('HSET', META, 'base', seq, 'base_tag', tag, 'base_n', n)
 redis.call('XTRIM', LOG, 'MINID', whole(seq + 1))
+put_in_use(state, tonumber(seq))
+drop_unused(tonumber(seq), now)
 
 -- A worker gives up resending within seconds, so its record is of no use an hour later.
-local writers, cutoff = redis.call('HGETALL', WRITERS), now_ms() - 3600 * 1000
+local writers, cutoff = redis.call('HGETALL', WRITERS), now - 3600 * 1000
 for i = 1, #writers, 2 do
-  if tonumber(string.match(writers[i + 1], '^%d+')) < cutoff then
+  if (tonumber(string.match(writers[i + 1], '^%d+')) or 0) < cutoff then
     redis.call('HDEL', WRITERS, writers[i])
   end
 end

@@ -14,37 +14,38 @@ end
 local function open(epoch)
   local fields = redis.call('HMGET', META, 'epoch', 'head', 'tag', 'n', 'base', 'updated')
   if fields[1] ~= epoch then return nil end
-  return {
+  local session = {
     head = tonumber(fields[2]), tag = fields[3], n = tonumber(fields[4]),
     base = tonumber(fields[5]), updated = tonumber(fields[6]),
   }
-end
-
--- Entries from just after `seen`, up to about 8 MB, so that no reply holds Redis up for long.
-local function entries_after(seen, session)
-  local entries, bytes, count = {}, 0, 1
-  while seen >= session.base and seen < session.head and bytes < 8e6 do
-    local page = redis.call('XRANGE', LOG, whole(seen + 1), '+', 'COUNT', count)
-    if #page == 0 then break end
-    for _, entry in ipairs(page) do
-      local fields = entry[2]
-      seen = tonumber(string.match(entry[1], '^%d+'))
-      bytes = bytes + #fields[8] + 1000
-      entries[#entries + 1] = {seen, fields[2], fields[4], fields[6], fields[8]}
-    end
-    count = math.max(1, math.min(2 * count, 64, math.floor(2e6 * #entries / bytes)))
+  if not (session.head and session.tag and session.n and session.base and session.updated) then
+    error({err = 'MALFORMED its counters are missing, or are not numbers'})
   end
-  return entries
+  return session
 end
 
-local function view(session, entries)
-  return {session.head, session.tag, session.n, session.base, session.updated, entries}
+-- Lua has no rollback, and an ACL can change at any time. So a script that writes more than once
+-- first makes sure of the commands that it will need from its first write on.
+local function require_allowed(...)
+  for _, command in ipairs({...}) do
+    if not redis.acl_check_cmd(command, META, 0, 0, 0, 0) then
+      error({err = 'NOPERM the ACL forbids ' .. command})
+    end
+  end
+end
+
+-- WAIT covers only a connection's own writes. A script that finds its work done already writes
+-- something all the same, so that WAIT also covers the earlier call that did the work.
+local function give_wait_a_write()
+  redis.call('HSET', META, 'confirming', 1)
+  redis.call('HDEL', META, 'confirming')
 end
 
 -- All of a session's keys expire in the same millisecond, or none does.
 local function set_expiry(ttl, now)
   if ttl > 0 then
-    for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, whole(now + ttl)) end
+    local time = whole(now + ttl)
+    for _, key in ipairs(KEYS) do redis.call('PEXPIREAT', key, time) end
   elseif redis.call('PERSIST', META) == 1 then
     for _, key in ipairs(KEYS) do redis.call('PERSIST', key) end
   end
