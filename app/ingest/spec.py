@@ -64,6 +64,11 @@ def validated(model: type[_Model], data: object) -> _Model:
         raise InvalidError(f"{path}: {cause}" if path else cause) from None
 
 
+def names_bytes(count: int, limits: Settings) -> int:
+    """The most JSON that settings with so many names can take. An escaped emoji takes 12 bytes."""
+    return count * (12 * limits.max_name_length + 32) + 2**16
+
+
 def check_name(name: str, what: str, limits: Settings) -> None:
     if len(name) > limits.max_name_length:
         raise InvalidError(

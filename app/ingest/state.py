@@ -1,7 +1,7 @@
 """An uploaded state, which is untrusted, to a checked model."""
 
 from app.errors import InvalidError
-from app.ingest.spec import SessionSettings, check_name, requested_spec, validated
+from app.ingest.spec import SessionSettings, check_name, names_bytes, requested_spec, validated
 from app.settings import Settings
 from estimator.models import Model, Spec, loads
 from estimator.state.archive import Archive
@@ -10,7 +10,7 @@ from estimator.state.manifest import read_manifest
 
 def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     """The settings and sources of a state, held to the limits before any array is read."""
-    manifest = read_manifest(Archive(body))
+    manifest = read_manifest(Archive(body), names_bytes(limits.max_p + limits.max_sources, limits))
     spec = requested_spec(validated(SessionSettings, manifest.settings), limits)
     if len(manifest.sources) > limits.max_sources:
         raise InvalidError(

@@ -62,6 +62,7 @@ class Archive:
     """An .npz file whose members are read only at the sizes that the caller expects."""
 
     def __init__(self, data: bytes) -> None:
+        self.size = len(data)
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _BAD_ZIP:

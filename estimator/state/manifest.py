@@ -17,7 +17,7 @@ from estimator.state.archive import Archive
 
 FORMAT = "olspice-state"
 VERSION = 1
-_MAX_MANIFEST = 2**23
+_MAX_INFLATED = 2**24  # For the manifest of a state that someone has compressed since
 
 
 class Pieces(NamedTuple):
@@ -73,8 +73,9 @@ def reading_manifest() -> Iterator[None]:
         raise InvalidStateError(f"the manifest is unusable: {error}") from None
 
 
-def read_manifest(archive: Archive) -> Manifest:
-    text = archive.read("manifest", _MAX_MANIFEST).tobytes()
+def read_manifest(archive: Archive, max_bytes: int | None = None) -> Manifest:
+    """By default, any that `write_state` wrote: being uncompressed, it is smaller than its file."""
+    text = archive.read("manifest", max_bytes or max(archive.size, _MAX_INFLATED)).tobytes()
     with reading_manifest():
         fields = json.loads(text)
         if fields["format"] != FORMAT:
