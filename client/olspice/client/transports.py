@@ -52,13 +52,24 @@ class _Base:
         raise NotImplementedError
 
 
-def _event(line: str) -> Estimate | None:
-    if not line.startswith("data:"):
-        return None
-    content = json.loads(line.removeprefix("data:"))
-    if "code" in content:
-        raise from_problem(content["status"], content["detail"], content["code"])
-    return parse(Estimate, content)
+class _Events:
+    """Estimates from an event stream's bytes. Only a line feed ends a line there, whereas httpx's
+    lines also end at U+2028 and others, which a feature's name may hold.
+    """
+
+    def __init__(self) -> None:
+        self._unfinished: list[bytes] = []
+
+    def feed(self, chunk: bytes) -> Iterator[Estimate]:
+        *ends, rest = chunk.split(b"\n")
+        for end in ends:
+            line, self._unfinished = b"".join([*self._unfinished, end]), []
+            if line.startswith(b"data:"):
+                content = json.loads(line.removeprefix(b"data:"))
+                if "code" in content:
+                    raise from_problem(content["status"], content["detail"], content["code"])
+                yield parse(Estimate, content)
+        self._unfinished.append(rest)
 
 
 def _blocking(
@@ -143,7 +154,9 @@ class Client(_Base):
                 if not stream.is_success:
                     stream.read()
                     raise from_response(stream)
-                yield from filter(None, map(_event, stream.iter_lines()))
+                events = _Events()
+                for chunk in stream.iter_bytes():
+                    yield from events.feed(chunk)
         except httpx.RequestError as error:
             raise unreachable(error) from error
 
@@ -204,8 +217,9 @@ class AsyncClient(_Base):
                 if not stream.is_success:
                     await stream.aread()
                     raise from_response(stream)
-                async for line in stream.aiter_lines():
-                    if event := _event(line):
+                events = _Events()
+                async for chunk in stream.aiter_bytes():
+                    for event in events.feed(chunk):
                         yield event
         except httpx.RequestError as error:
             raise unreachable(error) from error
