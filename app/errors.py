@@ -19,6 +19,10 @@ class UnreadableError(ServiceError):
     status, code = 400, "unreadable"
 
 
+class TooSlowError(UnreadableError):
+    headers: ClassVar = {"Connection": "close"}
+
+
 class UnauthorizedError(ServiceError):
     status, code = 401, "unauthorized"
     headers: ClassVar = {"WWW-Authenticate": "Bearer"}
@@ -49,6 +53,10 @@ class TooLargeError(ServiceError):
 
 class UnsupportedTypeError(ServiceError):
     status, code = 415, "unsupported_media_type"
+
+
+class UnsupportedCodingError(UnsupportedTypeError):
+    headers: ClassVar = {"Accept-Encoding": "gzip"}
 
 
 class InvalidError(ServiceError):

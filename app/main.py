@@ -3,6 +3,7 @@
 import contextlib
 import gc
 from collections.abc import AsyncIterator
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -13,7 +14,8 @@ from starlette.types import ASGIApp
 
 from app import dashboard
 from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
-from app.api.middleware import Observed
+from app.api.middleware import HeadAsGet, Observed
+from app.api.mounting import StartsWhenMounted
 from app.api.routing import Endpoint, GuardedRoute
 from app.api.shortcut import Shortcut
 from app.errors import StartupError
@@ -46,21 +48,31 @@ ENDPOINTS: list[Endpoint] = [
 
 
 @contextlib.asynccontextmanager
-async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+async def _running(app: FastAPI) -> AsyncIterator[Service]:
     settings: Settings = app.state.settings
-    logs.configure(settings.log_format)
-    stop_with_parent()
     async with contextlib.AsyncExitStack() as stack:
         try:
             if settings.redis_url:
                 url = settings.redis_url.get_secret_value()
             else:
                 url = stack.enter_context(embedded_server(settings.data_dir)).url
-            app.state.service = Service(settings, url)
-            await stack.enter_async_context(app.state.service.running())
+            service = Service(settings, url)
+            await stack.enter_async_context(service.running())
         except StartupError as error:
             logs.logger.critical("Cannot start: %s", error)
             raise
+        app.state.service = service
+        try:
+            yield service
+        finally:
+            del app.state.service
+
+
+@contextlib.asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    logs.configure(app.state.settings.log_format)
+    stop_with_parent()
+    async with _running(app):
         gc.freeze()  # Otherwise each full garbage collection would walk Numba's million objects.
         yield
 
@@ -82,7 +94,11 @@ def _build(settings: Settings) -> tuple[FastAPI, list[Middleware]]:
     dashboard.add_to(app)
     problems.add_handlers(app)
     openapi.document(app)
-    layers = [Middleware(Shortcut, routes=routes, owner=app)]
+    layers = [
+        Middleware(Shortcut, routes=routes, owner=app),
+        Middleware(StartsWhenMounted, owner=app, running=partial(_running, app)),
+        Middleware(HeadAsGet),
+    ]
     if settings.cors_origins:
         layers.append(
             Middleware(
@@ -90,7 +106,7 @@ def _build(settings: Settings) -> tuple[FastAPI, list[Middleware]]:
                 allow_origins=settings.cors_origins,
                 allow_methods=["*"],
                 allow_headers=["*"],
-                expose_headers=["ETag", "Retry-After", "X-Request-Id"],
+                expose_headers=["ETag", "Location", "Retry-After", "X-Request-Id"],
             )
         )
     return app, [*layers, Middleware(Observed, access_log=settings.access_log)]

@@ -17,8 +17,16 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from app.errors import StartupError
+from app.process.resources import usable_memory
 
 MIB = 2**20
+_IDLE_WORKER_BYTES = 256 * MIB
+_SHARES_OF_MEMORY = {
+    "cache_bytes": 1 / 3,
+    "max_solve_bytes": 1 / 3,
+    "max_pending_bytes": 1 / 8,
+    "max_sending_bytes": 1 / 16,
+}
 _SCHEMES = ("redis://", "rediss://", "unix://", "redis+sentinel://", "rediss+sentinel://")
 
 
@@ -63,7 +71,11 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = 64 * MIB
     max_state_bytes: PositiveInt = 256 * MIB
     max_pending_bytes: PositiveInt = 512 * MIB
+    max_sending_bytes: PositiveInt = 256 * MIB
+    max_solve_bytes: PositiveInt = 4096 * MIB
+    token_share: Annotated[float, Field(gt=0, le=1)] = 0.25
     body_timeout: PositiveFloat = 30.0
+    min_body_rate: PositiveFloat = 16_384
     max_rows: PositiveInt = 200_000
     max_work: PositiveFloat = 3e11
     max_p: PositiveInt = 4096
@@ -81,6 +93,15 @@ class Settings(BaseSettings):
     token_rate: NonNegativeFloat = 0
     idempotency_keys: PositiveInt = 100_000
     idempotency_ttl: PositiveFloat = 86_400
+
+    @model_validator(mode="after")
+    def _fit_memory(self) -> Self:
+        """Lower the defaults to what a worker's part of the machine or container can hold."""
+        spare = max(usable_memory() // self.workers - _IDLE_WORKER_BYTES, 64 * MIB)
+        for name, share in _SHARES_OF_MEMORY.items():
+            if name not in self.model_fields_set:
+                setattr(self, name, min(getattr(self, name), int(share * spare)))
+        return self
 
     @model_validator(mode="after")
     def _check_redis(self) -> Self:

@@ -63,6 +63,16 @@ def is_running(process):
     return False
 
 
+def embedded_server(directory):
+    """The running server's process, once it has written its id."""
+
+    def found():
+        process = psutil.Process(int((directory / "olspice-data/valkey.pid").read_text()))
+        return is_running(process) and process
+
+    return until(found, ignoring=(OSError, ValueError, psutil.NoSuchProcess))
+
+
 class Process:
     def __init__(self, command, directory, env=None):
         self.command, self.directory, self.env = list(map(str, command)), Path(directory), env

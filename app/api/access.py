@@ -14,9 +14,18 @@ from app.store.tokens import Grant
 
 class Access(enum.Enum):
     PUBLIC = "anyone"
-    READ = "the admin key, or one of the session's tokens"
+    VIEW = "the admin key, or one of the session's tokens"
+    READ = "the admin key, or one of the session's read or write tokens"
     WRITE = "the admin key, or one of the session's write tokens"
     ADMIN = "the admin key"
+
+
+_OPENS = {
+    "view": (Access.VIEW,),
+    "read": (Access.VIEW, Access.READ),
+    "write": (Access.VIEW, Access.READ, Access.WRITE),
+}
+_UNKNOWN = "the key or token is unknown, or has been revoked"
 
 
 def _is_own_name(host: str, settings: Settings) -> bool:
@@ -55,27 +64,52 @@ def _equal(presented: bytes, key: bytes) -> bool:
     return hmac.compare_digest(hashlib.sha256(presented).digest(), hashlib.sha256(key).digest())
 
 
+def _credential(headers: Mapping[bytes, str]) -> str:
+    scheme, _, credential = headers.get(b"authorization", "").partition(" ")
+    return credential.strip() if scheme.lower() == "bearer" else ""
+
+
+def _allows(grant: Grant, access: Access, session_id: str) -> bool:
+    return grant.session_id == session_id and access in _OPENS.get(grant.scope, ())
+
+
+async def verified(headers: Mapping[bytes, str], service: Service) -> Grant:
+    """What the request's token allows at this moment."""
+    if grant := await service.tokens.verify(_credential(headers)):
+        return grant
+    raise UnauthorizedError(_UNKNOWN)
+
+
 async def authorise(
-    access: Access, method: str, headers: Mapping[bytes, str], session_id: str, service: Service
+    access: Access,
+    method: str,
+    headers: Mapping[bytes, str],
+    session_id: str,
+    service: Service,
+    checks_again: bool = False,
 ) -> Grant | None:
-    """Raise unless the request is allowed. Returns the grant, if a token is what allows it."""
+    """Raise unless the request is allowed. Returns the grant, if a token is what allows it.
+
+    For a caller that `checks_again` before it acts or answers, a token that has been verified
+    before is not verified now. That saves a write one of its two trips to Redis.
+    """
     settings = service.settings
     if access is Access.PUBLIC:
         return None
     _check_browser(method, headers, settings)
     if not settings.admin_key:
         return None
-    scheme, _, credential = headers.get(b"authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or not (credential := credential.strip()):
+    if not (credential := _credential(headers)):
         raise UnauthorizedError(f"send Authorization: Bearer, with {access.value}")
-    if _equal(credential.encode("latin-1"), settings.admin_key.get_secret_value().encode()):
-        return None
-    grant = await service.tokens.verify(credential)
-    if grant is None:
-        raise UnauthorizedError("the key or token is unknown, or has been revoked")
-    in_scope = access is Access.READ or (access is Access.WRITE and grant.scope == "write")
-    if grant.session_id != session_id or not in_scope:
-        raise ForbiddenError(f"this needs {access.value}")
-    if settings.token_rate and not await service.tokens.spend(grant):
+    grant = service.tokens.recall(credential) if checks_again else None
+    if grant is None or not _allows(grant, access, session_id):
+        if _equal(credential.encode("latin-1"), settings.admin_key.get_secret_value().encode()):
+            return None
+        grant = await verified(headers, service)
+        if not _allows(grant, access, session_id):
+            raise ForbiddenError(f"this needs {access.value}")
+    if settings.token_rate and not (is_within_rate := await service.tokens.spend(grant)):
+        if is_within_rate is None:
+            raise UnauthorizedError(_UNKNOWN)
         raise RateLimitedError(f"a token may make {settings.token_rate:g} requests a second")
     return grant

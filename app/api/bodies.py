@@ -1,44 +1,11 @@
-"""Reading a body within its limits, and writing JSON."""
+"""Writing JSON."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import orjson
-from fastapi import Request, Response
-from starlette.requests import ClientDisconnect
-
-from app.errors import BusyError, TooLargeError, UnreadableError, UnsupportedTypeError
-from app.service import Service
-
-
-async def read(
-    request: Request, headers: Mapping[bytes, str], service: Service, setting: str
-) -> bytes:
-    """The body, counted in `service.pending_bytes` until the caller takes it off."""
-    settings = service.settings
-    limit: int = getattr(settings, setting)
-    if headers.get(b"content-encoding", "identity").lower() != "identity":
-        raise UnsupportedTypeError("compressed bodies are not supported: drop Content-Encoding")
-    promised, chunks, size = int(headers.get(b"content-length", 0)), [], 0
-    try:
-        while max(promised, size) <= limit:
-            message = await service.body_silence.wait(request.receive())
-            if message["type"] == "http.disconnect":
-                raise ClientDisconnect
-            chunks.append(chunk := message.get("body", b""))
-            size += len(chunk)
-            service.pending_bytes += len(chunk)
-            if service.pending_bytes > max(settings.max_pending_bytes, size):
-                raise BusyError("too many bytes are in flight (OLSPICE_MAX_PENDING_BYTES)")
-            if size <= limit and not message.get("more_body"):
-                return b"".join(chunks)
-        raise TooLargeError(f"the body is over {limit} bytes (OLSPICE_{setting.upper()})")
-    except BaseException as error:
-        service.pending_bytes -= size
-        if isinstance(error, TimeoutError):
-            raise UnreadableError("the body stopped arriving (OLSPICE_BODY_TIMEOUT)") from None
-        raise
+from fastapi import Response
 
 
 def _plain(value: Any) -> Any:

@@ -32,7 +32,7 @@ def _etag(position: Position, query: Query, form: str) -> str:
 @endpoint(
     "GET",
     "/sessions/{id}/theta",
-    Access.READ,
+    Access.VIEW,
     query=ThetaQuery,
     headers=["If-None-Match"],
     responses={200: examples.ESTIMATE, 304: None},
@@ -75,7 +75,7 @@ def _predictions(
 @endpoint(
     "POST",
     "/sessions/{id}/predict",
-    Access.READ,
+    Access.VIEW,
     body=examples.INPUTS,
     query=PredictQuery,
     responses={200: examples.PREDICTION},

@@ -7,23 +7,27 @@ worker share a round trip, and a slow reader just skips ticks.
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterable, AsyncIterator
 
 from fastapi import Response
 from fastapi.responses import StreamingResponse
-from starlette.types import Receive, Scope, Send
+from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive, Scope, Send
 
 from app import metrics
-from app.api import examples, problems, render
-from app.api.access import Access
+from app.allowances import Claim
+from app.api import downloads, examples, problems, render
+from app.api.access import Access, verified
+from app.api.middleware import is_head
 from app.api.queries import ThetaQuery, resolve
 from app.api.routing import Call, endpoint
-from app.errors import BusyError, ServiceError, UnauthorizedError, UnavailableError
-from app.service import Service
+from app.errors import BusyError, ServiceError, UnavailableError
 from app.sessions.live import LiveSession
 from app.store.log import Position
 
 _TICK = 0.2
+_HEADERS = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+_MEDIA_TYPE = "text/event-stream"
 
 
 class _Stream:
@@ -44,21 +48,16 @@ class _Stream:
     async def poll(self) -> bytes | None:
         return await self._call.service.sessions.use(self._call.session_id, self._next, self._epoch)
 
-    async def _check_token(self) -> None:
-        token = self._call.headers.get(b"authorization", "").partition(" ")[2].strip()
-        if self._call.grant and not await self._call.service.tokens.verify(token):
-            raise UnauthorizedError("the token has been revoked")
-
     async def events(self, first: bytes | None) -> AsyncIterator[bytes]:
         service, last = self._call.service, time.monotonic()
         yield first or b""
-        while not service.is_closing:
+        while not service.closing.is_set():
             await asyncio.sleep(_TICK - time.monotonic() % _TICK)
             is_due = time.monotonic() - last >= service.settings.keep_alive_seconds
             sent = self._sent
             try:
-                if (event := await self.poll()) or is_due:
-                    await self._check_token()
+                if ((event := await self.poll()) or is_due) and self._call.grant:
+                    await verified(self._call.headers, service)
             except UnavailableError:  # It may well be back at the next tick.
                 event, self._sent = None, sent
             except ServiceError as error:
@@ -72,24 +71,33 @@ class _Stream:
 
 
 class _CountedResponse(StreamingResponse):
-    def __init__(self, events: AsyncIterator[bytes], service: Service) -> None:
-        headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-        super().__init__(events, headers=headers, media_type="text/event-stream")
-        self._service = service
+    def __init__(self, events: AsyncIterable[bytes], claim: Claim, patience: float) -> None:
+        super().__init__(events, headers=_HEADERS, media_type=_MEDIA_TYPE)
+        self._claim, self._patience = claim, patience
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        self._service.open_streams += 1
+        async def send_in_time(message: Message) -> None:
+            async with asyncio.timeout(self._patience):
+                await send(message)
+
+        try:
+            self._claim.add(1)
+        except BusyError as error:
+            await problems.response(error)(scope, receive, send)
+            return
         try:
             with metrics.STREAMS.track_inprogress():
-                await super().__call__(scope, receive, send)
+                await super().__call__(scope, receive, send_in_time)
+        except* (TimeoutError, ClientDisconnect):
+            downloads.note_stalled_reader()
         finally:
-            self._service.open_streams -= 1
+            self._claim.release()
 
 
 @endpoint(
     "GET",
     "/sessions/{id}/events",
-    Access.READ,
+    Access.VIEW,
     query=ThetaQuery,
     responses={200: examples.EVENTS},
 )
@@ -100,7 +108,13 @@ async def follow(call: Call) -> Response:
     arrive. An `error` event, such as for a deleted session, ends the stream.
     """
     stream, service = _Stream(call), call.service
-    first = await stream.poll()
-    if service.open_streams >= service.settings.max_streams:
-        raise BusyError("too many event streams are open (OLSPICE_MAX_STREAMS)")
-    return _CountedResponse(stream.events(first), service)
+    # Only tokens have a share of the streams, so one session may have a large audience.
+    claim = call.claim(service.streams) if call.grant else Claim(service.streams, "", "")
+    claim.add(1)  # Before the first solve, which a refused stream must not cost
+    try:
+        first = await call.unless_hung_up(stream.poll())
+    finally:
+        claim.release()
+    if is_head(call.request.scope):
+        return StreamingResponse([], headers=_HEADERS, media_type=_MEDIA_TYPE)
+    return _CountedResponse(stream.events(first), claim, service.settings.body_timeout)

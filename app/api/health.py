@@ -8,7 +8,6 @@ from app.api import examples
 from app.api.access import Access
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
-from app.store.keys import INDEX
 
 
 @endpoint("GET", "/healthz", Access.PUBLIC, responses={200: examples.STATUS})
@@ -19,9 +18,8 @@ async def healthz(_: Call) -> Response:
 
 @endpoint("GET", "/readyz", Access.PUBLIC, responses={200: examples.STATUS})
 async def readyz(call: Call) -> Response:
-    """Say that the kernels are compiled and Redis answers."""
-    # Unlike PING this fails while Redis loads its data or a cluster is down.
-    await call.service.connection.command("EXISTS", INDEX)
+    """Say that the kernels are compiled and the Redis primary answers."""
+    await call.service.require_ready()
     return json_response({"status": "ok"})
 
 

@@ -16,6 +16,7 @@ from app.errors import ServiceError
 from app.process.logs import log, request_id
 
 _SAFE_ID = re.compile(rb"[\w.:-]{1,64}")
+_HEAD = "olspice.head"
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 
 
@@ -68,3 +69,29 @@ class Observed:
             log(logging.ERROR, "A request raised an error", exc_info=error, path=scope["path"])
             failure = ServiceError("an unexpected error; the log has it under this request_id")
             await problems.response(failure)(scope, receive, observed_send)
+
+
+def is_head(scope: Scope) -> bool:
+    return _HEAD in scope
+
+
+class HeadAsGet:
+    """Answers HEAD with the status and headers of the same GET."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self._app(scope, receive, send)
+            return
+        inner = {**scope, "method": "GET", _HEAD: True}  # The server goes on reading the original.
+
+        async def send_head(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                scope["route"] = inner.get("route")
+                await send(message)
+            elif not message.get("more_body"):
+                await send({"type": "http.response.body"})
+
+        await self._app(inner, receive, send_head)

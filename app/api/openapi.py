@@ -16,7 +16,10 @@ Content = dict[str, Any]
 _COMPONENTS: dict[str, Any] = {}
 _PATH_PARAMETERS = {"id": (ID_PATTERN, "demo"), "token_id": ("^[0-9a-f]{16}$", "5f0c1e9a7b3d2c48")}
 _HEADERS = {
-    "Idempotency-Key": "Makes a repeat of this request count once",
+    "Idempotency-Key": (
+        "Makes a repeat of this request count once. All of a session's devices share its keys, "
+        "so use a random one rather than a bare counter"
+    ),
     "If-None-Match": "An ETag from earlier, for a 304 if nothing has changed",
 }
 

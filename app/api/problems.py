@@ -47,7 +47,8 @@ async def _unrouted(request: Request, error: Exception) -> Response:
     headers = dict(error.headers or {})
     if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:  # Starlette would name just one route's.
         routes = [r for r in request.app.routes if r.matches(request.scope)[0] is Match.PARTIAL]
-        headers["Allow"] = ", ".join(sorted({m for r in routes for m in r.methods})) or "GET, HEAD"
+        methods = {method for route in routes for method in route.methods} or {"GET"}
+        headers["Allow"] = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
     code = HTTPStatus(error.status_code).name.lower()
     return _respond(error.status_code, code, f"{error.detail}: the routes are at /docs", headers)
 

@@ -16,9 +16,11 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
 
-from app.api import bodies, openapi, problems, schemas
-from app.api.access import Access, authorise
-from app.errors import InvalidError, ServiceError, UnreadableError, quoted
+from app.allowances import Allowance, Claim
+from app.api import downloads, openapi, problems, schemas, uploads
+from app.api.access import Access, authorise, verified
+from app.api.middleware import is_head
+from app.errors import InvalidError, ServiceError, UnavailableError, UnreadableError, quoted
 from app.ingest.spec import ID_PATTERN, validated
 from app.service import Service
 from app.sessions.live import LiveSession
@@ -47,26 +49,38 @@ def _parse_query(model: type[BaseModel], query: bytes) -> BaseModel:
 class Call:
     """One request to one route."""
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.service: Service = request.app.state.service
-        self.headers = {name: value.decode("latin-1") for name, value in request.scope["headers"]}
-        self.session_id: str = request.scope["path_params"].get("id", "")
+    def __init__(self, request: Request, only_reads: bool) -> None:
+        self.request, self.only_reads, scope = request, only_reads, request.scope
+        self.service: Service = scope["app"].state.service
+        self.headers = {name: value.decode("latin-1") for name, value in scope["headers"]}
+        self.session_id: str = scope["path_params"].get("id", "")
         self.grant: Grant | None = None
-        self.body_bytes = 0
+        self.upload: Claim | None = None
+
+    @property
+    def token_id(self) -> str:
+        return self.grant.token_id if self.grant else ""
 
     def query(self, model: type[_Query]) -> _Query:
         """The query string as `model`. The result is shared, so leave it as it is."""
         return cast(_Query, _parse_query(model, self.request.scope["query_string"]))
 
-    async def body(self, setting: str = "max_body_bytes") -> bytes:
-        body = await bodies.read(self.request, self.headers, self.service, setting)
-        self.body_bytes = len(body)
-        return body
+    def claim(self, allowance: Allowance) -> Claim:
+        return Claim(allowance, self.session_id, self.token_id)
+
+    def body(self, setting: str = "max_body_bytes") -> Awaitable[bytes]:
+        """The body, expanded if it is compressed. It counts as in flight until the answer."""
+        self.upload = self.claim(self.service.uploads)
+        return uploads.read(self.request.receive, self.headers, self.service, setting, self.upload)
+
+    def unless_hung_up(self, awaited: Awaitable[_Result]) -> Awaitable[_Result]:
+        """Cancel `awaited` if the client goes away. Read the body first."""
+        return self.service.hang_ups.unless_hung_up(self.request.receive, awaited)
 
     def use(self, action: Callable[[LiveSession], Awaitable[_Result]]) -> Awaitable[_Result]:
-        """Run `action` on the session in the path."""
-        return self.service.sessions.use(self.session_id, action, self.grant and self.grant.epoch)
+        """Run `action` on the session in the path. A read is dropped if its client goes away."""
+        using = self.service.sessions.use(self.session_id, action, self.grant and self.grant.epoch)
+        return self.unless_hung_up(using) if self.only_reads else using
 
 
 Handler = Callable[[Call], Awaitable[Response]]
@@ -79,18 +93,21 @@ class Endpoint:
     access: Access
     handler: Handler
     documentation: Mapping[str, Any] = field(default_factory=dict)
+    only_appends: bool = False
+    """Whether the handler can succeed only through an append, which checks the token itself."""
 
 
 def endpoint(
-    method: str, path: str, access: Access, **documentation: Any
+    method: str, path: str, access: Access, only_appends: bool = False, **documentation: Any
 ) -> Callable[[Handler], Endpoint]:
     """`documentation` goes to `openapi.operation`."""
-    return lambda handler: Endpoint(method, path, access, handler, documentation)
+    return lambda handler: Endpoint(method, path, access, handler, documentation, only_appends)
 
 
 class GuardedRoute(APIRoute):
     def __init__(self, declared: Endpoint) -> None:
         self.declared = declared
+        self._only_reads = declared.access in (Access.VIEW, Access.READ)
         summary, _, description = (declared.handler.__doc__ or "").partition("\n")
         super().__init__(
             declared.path,
@@ -111,27 +128,38 @@ class GuardedRoute(APIRoute):
         return self.respond
 
     async def respond(self, request: Request) -> Response:
-        call = Call(request)
+        call = Call(request, self._only_reads)
         try:
-            call.grant = await authorise(
-                self.declared.access,
-                self.declared.method,
-                call.headers,
-                call.session_id,
-                call.service,
-            )
-            if call.session_id and not _ID.fullmatch(call.session_id):
-                raise InvalidError(
-                    f"{quoted(call.session_id)} is no session id: use 1 to 128 of "
-                    "A-Z a-z 0-9 . _ -, starting with a letter or digit",
-                    "invalid_id",
-                )
-            return await self.declared.handler(call)
+            response = await self._answer(call)
         except (ServiceError, EstimatorError) as error:
             return problems.response(error)
         except ClientDisconnect:
-            return problems.response(
-                UnreadableError("the client hung up before its body was whole")
-            )
+            return problems.response(UnreadableError("the client hung up"))
         finally:
-            call.service.pending_bytes -= call.body_bytes
+            if call.upload:
+                call.upload.release()
+        if len(getattr(response, "body", b"")) <= downloads.PIECE_BYTES or is_head(request.scope):
+            return response
+        # The answer to a change is never refused, as the change has been made.
+        claim = call.claim(call.service.downloads) if self._only_reads else None
+        return downloads.Paced(response, call.service.settings, claim)
+
+    async def _answer(self, call: Call) -> Response:
+        declared, headers = self.declared, call.headers
+        checks_again = declared.only_appends and uploads.is_short(headers)
+        call.grant = await authorise(
+            declared.access, declared.method, headers, call.session_id, call.service, checks_again
+        )
+        if call.session_id and not _ID.fullmatch(call.session_id):
+            raise InvalidError(
+                f"{quoted(call.session_id)} is no session id: use 1 to 128 of "
+                "A-Z a-z 0-9 . _ -, starting with a letter or digit",
+                "invalid_id",
+            )
+        try:
+            return await declared.handler(call)
+        except (ServiceError, EstimatorError) as error:
+            # Even a refusal tells something of the session, which a revoked token must not learn.
+            if checks_again and call.grant and not isinstance(error, UnavailableError):
+                await verified(headers, call.service)
+            raise

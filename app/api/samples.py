@@ -9,7 +9,7 @@ from app.api import examples
 from app.api.access import Access
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
-from app.api.writes import commit, key_and_fingerprint
+from app.api.writes import commit, key_and_fingerprint, write_of
 from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest import csv
 from app.ingest.body import SampleBody
@@ -27,6 +27,7 @@ from estimator.models import Spec
     "POST",
     "/sessions/{id}/samples",
     Access.WRITE,
+    only_appends=True,
     body=examples.SAMPLES,
     query=SampleOptions,
     headers=["Idempotency-Key"],
@@ -64,10 +65,10 @@ async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
 def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, Any]]:
     """The write for the log, and what the receipt should tell of the parsing."""
     if doubles := body.plain_sample(spec):
-        return Write(encode_sample(doubles), 1, *key_and_fingerprint(call, body.data)), {}
+        return write_of(call, body.data, encode_sample(doubles), 1), {}
     batch = body.batch(spec)
     sources = [source for source, _ in batch.sources]
-    write = Write(encode_batch(batch), len(batch), *key_and_fingerprint(call, body.data), sources)
+    write = write_of(call, body.data, encode_batch(batch), len(batch), sources)
     return write, batch.report
 
 

@@ -30,7 +30,7 @@ class NewSession(SessionSettings):
 
 
 class NewToken(StrictModel):
-    scope: Literal["read", "write"]
+    scope: Literal["view", "read", "write"]
 
 
 class Complex(StrictModel):
@@ -152,7 +152,7 @@ class Prediction(BaseModel):
 class Token(BaseModel):
     token_id: str
     token: str = Field(description="Shown only here")
-    scope: Literal["read", "write"]
+    scope: Literal["view", "read", "write"]
 
 
 class Column(BaseModel):

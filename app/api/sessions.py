@@ -3,6 +3,7 @@
 import contextlib
 import secrets
 from typing import TypeVar
+from urllib.parse import quote
 
 from fastapi import Response
 
@@ -13,8 +14,16 @@ from app.api.routing import Call, endpoint
 from app.errors import ConflictError, DamagedError, NoSessionError, TooLargeError
 from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
-from app.ingest.spec import SessionSettings, encode_spec, requested_spec, stored_spec, validated
+from app.ingest.spec import (
+    SessionSettings,
+    encode_spec,
+    names_bytes,
+    requested_spec,
+    stored_spec,
+    validated,
+)
 from app.sessions.live import LiveSession
+from app.store.catalog import Record
 from estimator.dictionaries.declaration import StrictModel
 from estimator.models import Spec
 
@@ -25,14 +34,16 @@ async def read_model(call: Call, model: type[_Body]) -> _Body:
     limits = call.service.settings
     format_of(call.headers.get(b"content-type", ""), "json")
     body = await call.body()
-    if len(body) > limits.max_p * (6 * limits.max_name_length + 32) + 4096:
+    if len(body) > names_bytes(limits.max_p, limits):
         raise TooLargeError("the body is larger than any settings can be")
     return validated(model, decode_json(body, limits))
 
 
-def created(session_id: str, spec: Spec, n: int, at_ms: int, rmse: float | None = None) -> Response:
-    content = render.session(session_id, spec, n, at_ms, at_ms) | {"prequential_rmse": rmse}
-    return json_response(content, 201, {"Location": f"/sessions/{session_id}"})
+def created(call: Call, record: Record, spec: Spec, rmse: float | None = None) -> Response:
+    content = render.session(record.id, spec, record.n, record.created_ms, record.created_ms)
+    root = quote(call.request.scope.get("root_path", "").rstrip("/"))
+    location = {"Location": f"{root}/sessions/{record.id}"}
+    return json_response(content | {"prequential_rmse": rmse}, 201, location)
 
 
 async def _describe(live: LiveSession) -> Response:
@@ -48,7 +59,7 @@ async def _create(call: Call, session_id: str, settings: SessionSettings) -> Res
     spec = requested_spec(settings, service.settings)
     record, is_new = await service.sessions.create(session_id, encode_spec(spec))
     if is_new:
-        return created(session_id, spec, 0, record.created_ms)
+        return created(call, record, spec)
     theirs = stored_spec(record.settings).settings
     if differing := [name for name in spec.settings if spec.settings[name] != theirs.get(name)]:
         raise ConflictError(
@@ -77,7 +88,7 @@ async def post_session(call: Call) -> Response:
     return await _create(call, settings.id or secrets.token_hex(12), settings)
 
 
-@endpoint("GET", "/sessions/{id}", Access.READ, responses={200: examples.SESSION})
+@endpoint("GET", "/sessions/{id}", Access.VIEW, responses={200: examples.SESSION})
 async def get_session(call: Call) -> Response:
     """Read a session's settings, sample count and running error."""
     return await call.use(_describe)
@@ -86,8 +97,10 @@ async def get_session(call: Call) -> Response:
 @endpoint("DELETE", "/sessions/{id}", Access.ADMIN, responses={204: None})
 async def delete_session(call: Call) -> Response:
     """Delete a session, with its tokens."""
-    existed = await call.service.catalog.delete(call.session_id)
-    call.service.sessions.forget(call.session_id)
+    try:
+        existed = await call.service.catalog.delete(call.session_id)
+    finally:
+        call.service.sessions.forget(call.session_id)
     if not existed:
         raise NoSessionError(call.session_id)
     return Response(status_code=204)

@@ -19,9 +19,7 @@ _PATH = re.compile("/sessions/([^/]+)/([^/]+)")
 class Shortcut:
     """Outside of FastAPI, it must be told the `owner` of the routes."""
 
-    def __init__(
-        self, app: ASGIApp, routes: Iterable[GuardedRoute], owner: FastAPI | None = None
-    ) -> None:
+    def __init__(self, app: ASGIApp, routes: Iterable[GuardedRoute], owner: FastAPI) -> None:
         self._app, self._owner = app, owner
         self._routes = {
             (route.declared.method, route.path.removeprefix(_PREFIX)): route
@@ -30,11 +28,13 @@ class Shortcut:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        match = _PATH.fullmatch(scope["path"]) if scope["type"] == "http" else None
+        match = None
+        if scope["type"] == "http":
+            scope["app"] = self._owner  # Where this is mounted, it names the outer application.
+            match = _PATH.fullmatch(scope["path"].removeprefix(scope.get("root_path", "")))
         if match is None or (route := self._routes.get((scope["method"], match[2]))) is None:
             await self._app(scope, receive, send)
             return
         scope["route"], scope["path_params"] = route, {"id": match[1]}
-        scope.setdefault("app", self._owner)
         response = await route.respond(Request(scope, receive))
         await response(scope, receive, send)

@@ -1,31 +1,44 @@
 """Exporting, restoring and merging whole states."""
 
+from functools import partial
+
 from fastapi import Response
 
 from app.api import examples
 from app.api.access import Access
 from app.api.routing import Call, endpoint
 from app.api.sessions import created
-from app.api.writes import commit, key_and_fingerprint
+from app.api.writes import commit, write_of
 from app.errors import ConflictError
 from app.ingest.spec import encode_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
-from app.store.log import Write
+from app.sessions.readings import Export, solve_bytes
 from estimator import dumps
+from estimator.models import Spec
 from estimator.state.merging import check_mergeable
 
 
-async def _checked(call: Call, body: bytes) -> tuple[bytes, int, float | None]:
+async def _checked(call: Call, body: bytes, spec: Spec) -> tuple[bytes, int, float | None]:
     """The state written anew, so that nothing else in the upload is stored; its n and error."""
+    compute = call.service.compute
 
     def check() -> tuple[bytes, int, float | None]:
         model = read_state(body, call.service.settings)
         return dumps(model), model.n, model.prequential_rmse
 
-    async with call.service.compute.solver():
-        return await call.service.compute.run(check)
+    checking = compute.in_turn(call.session_id, solve_bytes(spec), partial(compute.run, check))
+    return await call.unless_hung_up(checking)
+
+
+class _ExportResponse(Response):
+    media_type = "application/octet-stream"
+
+    def __init__(self, export: Export, session_id: str) -> None:
+        disposition = f'attachment; filename="{session_id}.npz"'
+        super().__init__(export.state, headers={"Content-Disposition": disposition})
+        self._export = export  # While this holds it, other requests for the same state share it.
 
 
 @endpoint("GET", "/sessions/{id}/state", Access.READ, responses={200: examples.STATE})
@@ -34,9 +47,12 @@ async def export_state(call: Call) -> Response:
 
     async def export(live: LiveSession) -> Response:
         await live.sync()
-        state = await live.readings.export()
-        headers = {"Content-Disposition": f'attachment; filename="{live.id}.npz"'}
-        return Response(state, 200, headers, "application/octet-stream")
+        claim = call.claim(call.service.downloads)
+        claim.add(live.spec.state_bytes)  # A state that could not be sent is not written either.
+        try:
+            return _ExportResponse(await live.readings.export(), live.id)
+        finally:
+            claim.release()
 
     return await call.use(export)
 
@@ -52,13 +68,13 @@ async def restore_state(call: Call) -> Response:
     """Restore an exported state under an unused id."""
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
-    state, n, rmse = await _checked(call, body)
+    state, n, rmse = await _checked(call, body, spec)
     record, is_new = await service.sessions.create(
         call.session_id, encode_spec(spec), state, n, sources
     )
     if not is_new:
         raise ConflictError(f"session {call.session_id!r} exists already", "session_exists")
-    return created(call.session_id, spec, n, record.created_ms, rmse)
+    return created(call, record, spec, rmse)
 
 
 @endpoint(
@@ -77,9 +93,9 @@ async def merge_state(call: Call) -> Response:
     async def merge(live: LiveSession) -> Response:
         await live.sync()
         check_mergeable(live.spec.settings, spec.settings)
-        state, n, _ = await _checked(call, body)
+        state, n, _ = await _checked(call, body, spec)
         payload = await service.compute.run(encode_merge, state)
-        identity = await service.compute.run(key_and_fingerprint, call, body)
-        return await commit(live, Write(payload, n, *identity, sources))
+        write = await service.compute.run(write_of, call, body, payload, n, sources)
+        return await commit(live, write)
 
     return await call.use(merge)

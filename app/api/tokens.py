@@ -20,7 +20,8 @@ from app.errors import ConflictError, NotFoundError
 async def issue_token(call: Call) -> Response:
     """Issue a token for one session.
 
-    A read token reads and predicts. A write token also posts samples and merges.
+    A view token reads estimates and predicts. A read token also exports, and an export holds the
+    newest samples as they were sent. A write token also posts samples and merges.
     """
     scope = (await read_model(call, schemas.NewToken)).scope
     if not call.service.settings.admin_key:

@@ -1,6 +1,6 @@
 """What posting samples and merging share: the idempotency key, and the receipt."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xxhash
@@ -9,7 +9,7 @@ from fastapi import Response
 from app import metrics
 from app.api.bodies import json_response
 from app.api.routing import Call
-from app.errors import InvalidError
+from app.errors import InvalidError, UnauthorizedError
 from app.ingest.spec import check_name
 from app.sessions.live import LiveSession
 from app.store.log import Write
@@ -37,10 +37,20 @@ def key_and_fingerprint(call: Call, body: bytes) -> tuple[bytes, bytes]:
     return xxhash.xxh3_128_digest(key.encode("latin-1")), fingerprint.digest()
 
 
+def write_of(
+    call: Call, body: bytes, payload: bytes, samples: int, sources: Sequence[str] = ()
+) -> Write:
+    """The write for a request. Redis appends it only if the request's token is valid even then."""
+    key, fingerprint = key_and_fingerprint(call, body)
+    return Write(payload, samples, key, fingerprint, sources, call.token_id)
+
+
 async def commit(
     live: LiveSession, write: Write, report: Mapping[str, Any] | None = None
 ) -> Response:
     status, position, _ = await live.write(write)
+    if status == b"revoked":
+        raise UnauthorizedError("the token has been revoked")
     if status in _REFUSALS:
         raise InvalidError(*_REFUSALS[status])
     duplicate = status == b"duplicate"

@@ -72,7 +72,7 @@ def import_state(
 
 def token(
     session_id: SessionId,
-    scope: Annotated[Literal["read", "write"], typer.Option()] = "read",
+    scope: Annotated[Literal["view", "read", "write"], typer.Option()] = "read",
     url: Url = DEFAULT_URL,
     token: Token = None,
 ) -> None:

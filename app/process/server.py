@@ -15,6 +15,7 @@ import uvicorn
 from app.errors import StartupError, UnavailableError
 from app.process import logs
 from app.process.platforms import embedded_server
+from app.process.stalls import ImpatientProtocol
 from app.settings import Settings
 from app.store.checks import require_usable
 from app.store.connection import Connection
@@ -82,6 +83,7 @@ def serve(settings: Settings) -> None:
                 access_log=False,
                 server_header=False,
                 proxy_headers=False,
+                http=ImpatientProtocol,
                 ws="none",
                 timeout_keep_alive=75,  # So that clients and proxies are the ones to close
                 timeout_graceful_shutdown=_GRACE_SECONDS,

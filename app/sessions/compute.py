@@ -1,14 +1,15 @@
 """Where arithmetic runs: on threads, unless it would be over before a thread could start."""
 
 import asyncio
-import os
-from collections.abc import AsyncIterator, Callable, Coroutine
+import math
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
 from contextvars import Context
 from typing import Any, TypeVar
 
 from app.errors import BusyError
+from app.process.resources import usable_cores
+from app.sessions.turns import Turns
 from app.settings import Settings
 
 _Result = TypeVar("_Result")
@@ -26,10 +27,11 @@ class Compute:
     """Solves may take at most one thread for each core, so writes always find a free one."""
 
     def __init__(self, settings: Settings) -> None:
-        cores = os.cpu_count() or 1
+        cores = math.ceil(usable_cores() / settings.workers)
         self._threads = ThreadPoolExecutor(3 * cores + 8, "arithmetic")
-        self._solvers = asyncio.Semaphore(cores)
-        self._queued, self._most_queued = 0, settings.max_queued_solves
+        self.turns = Turns(cores, settings.max_solve_bytes, settings.max_queued_solves)
+        self.refusal: BusyError | None = None
+        """Why no solve may start any more, once the worker is stopping."""
 
     async def run(
         self, function: Callable[..., _Result], *args: Any, quick: bool = False
@@ -38,17 +40,19 @@ class Compute:
             return function(*args)
         return await asyncio.get_running_loop().run_in_executor(self._threads, function, *args)
 
-    @asynccontextmanager
-    async def solver(self) -> AsyncIterator[None]:
-        """Wait for a turn at O(p³) work."""
-        if self._queued >= self._most_queued:
-            raise BusyError("too many solves are waiting (OLSPICE_MAX_QUEUED_SOLVES)")
-        self._queued += 1
-        try:
-            async with self._solvers:
-                yield
-        finally:
-            self._queued -= 1
+    async def in_turn(
+        self, session_id: str, size: int, work: Callable[[], Coroutine[Any, Any, _Result]]
+    ) -> _Result:
+        """Do O(p³) `work` that needs `size` bytes, when the session's turn comes.
+
+        If the caller is cancelled first, the work is dropped. Work that has begun keeps its turn
+        until it is over, as its thread cannot be cancelled.
+        """
+        turn = await self.turns.take(session_id, size)
+        task = spawn(work())
+        task.add_done_callback(lambda _: self.turns.end(turn))
+        await asyncio.wait([task])
+        return task.result()
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

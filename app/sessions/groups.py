@@ -34,18 +34,23 @@ def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
     return group
 
 
-def _may_share_an_entry(write: Write) -> bool:
-    """Redis may refuse a write for its key or its source, so such a write needs its own entry."""
+def _sharing(write: Write) -> str | None:
+    """Neighbours for which this is equal, and not None, can share one log entry.
+
+    Redis may refuse a write for its key or its source, so such a write needs its own entry. It
+    refuses all writes of a token or none.
+    """
     is_anonymous = not (write.key or write.sources)
-    return is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
+    may_share = is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
+    return write.token_id if may_share else None
 
 
 def runs(group: Sequence[Queued]) -> list[list[Write]]:
     """The group's writes in order, cut into those that become one log entry."""
     found = []
-    for shared, run in itertools.groupby([write for write, _ in group], _may_share_an_entry):
+    for sharing, run in itertools.groupby([write for write, _ in group], _sharing):
         writes = list(run)
-        found += [writes] if shared else [[write] for write in writes]
+        found += [[write] for write in writes] if sharing is None else [writes]
     return found
 
 
@@ -53,7 +58,7 @@ def joined(run: Sequence[Write], spec: Spec) -> Write:
     if len(run) == 1:
         return run[0]
     payload = join_payloads([write.payload for write in run], spec)
-    return Write(payload, sum(write.samples for write in run))
+    return Write(payload, sum(write.samples for write in run), token_id=run[0].token_id)
 
 
 def own_outcomes(run: Sequence[Write], outcome: Outcome) -> list[Outcome]:

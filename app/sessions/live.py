@@ -40,7 +40,7 @@ class LiveSession:
         self.spec = spec = stored_spec(record.settings)
         self._log, self._settings = log, settings
         self.replica = Replica(record.id, spec, log, compute)
-        self.readings = Readings(spec, self.replica, compute, settings.solve_seconds)
+        self.readings = Readings(record.id, spec, self.replica, compute, settings.solve_seconds)
         self.checkpointer = Checkpointer(record.id, self.replica, log, spec.state_bytes)
         self.size = _OBJECT_BYTES + spec.memory_bytes(settings.max_sources)
         self.size += 4 * len(record.settings) + self.readings.most_bytes

@@ -1,18 +1,27 @@
 """Estimates of a session, each solved once from a snapshot and kept until the next sample."""
 
 import asyncio
+import weakref
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from app import metrics
+from app.errors import BusyError
 from app.sessions.compute import Compute, spawn
 from app.sessions.replica import Replica
 from app.store.log import Position
 from estimator.models import ONLINE, Model, Spec, dumps
 from estimator.solvers import Budget, Estimate
 
+_Result = TypeVar("_Result")
 _KEPT = 4
+
+
+def solve_bytes(spec: Spec) -> int:
+    """About the most memory that a solve takes: a few copies of Γ, of which a state holds half."""
+    return 8 * spec.state_bytes
 
 
 class Query(NamedTuple):
@@ -31,19 +40,62 @@ class Reading:
 
 
 @dataclass(eq=False)
-class _Solve:
-    task: asyncio.Task[Reading] = field(init=False)
-    position: Position | None = None
-    """None until the snapshot is taken; till then any reader may join."""
+class Export:
+    position: Position
+    state: bytes
+
+
+class _Job(Generic[_Result]):
+    """Work that goes on only for as long as somebody awaits it."""
+
+    def __init__(self, work: Callable[["_Job[_Result]"], Coroutine[Any, Any, _Result]]) -> None:
+        self.position: Position | None = None
+        """None until the snapshot is taken; till then any reader may join."""
+        self.budget: Budget | None = None
+        self.stopped_by: Exception | None = None
+        self._task, self._waiters = spawn(work(self)), 0
+
+    @property
+    def is_under_way(self) -> bool:
+        return not (self.stopped_by or self._task.done())
+
+    def serves(self, now: Position) -> bool:
+        has_failed = self.stopped_by or (self._task.done() and self._task.exception())
+        return not has_failed and self.position in (None, now)
+
+    async def result(self) -> _Result:
+        if not self._task.done():
+            self._waiters += 1
+            try:
+                await asyncio.wait([self._task])
+            finally:
+                self._waiters -= 1
+                if not self._waiters:
+                    self.stop(BusyError("nobody waited for this solve"))
+        if self.stopped_by:
+            raise self.stopped_by
+        return self._task.result()
+
+    def stop(self, reason: Exception) -> None:
+        """Those who wait get `reason` at once. What a stopped solver returns is never used."""
+        if self.is_under_way:
+            self.stopped_by = reason
+            self._task.cancel()
+            if self.budget:
+                self.budget.stop()
 
 
 class Readings:
-    def __init__(self, spec: Spec, replica: Replica, compute: Compute, time_budget: float) -> None:
-        self._solvers, self._replica = spec.solvers, replica
+    def __init__(
+        self, session_id: str, spec: Spec, replica: Replica, compute: Compute, time_budget: float
+    ) -> None:
+        self._id, self._spec, self._replica = session_id, spec, replica
         self._compute, self._seconds = compute, time_budget
         self._online: Reading | None = None
-        self._export: asyncio.Task[bytes] | None = None
-        self._solves: dict[Query, _Solve] = {}
+        self._solves: dict[Query, _Job[Reading]] = {}
+        self._under_way: list[_Job[Reading]] = []
+        self._dump: weakref.ref[_Job[Export]] | None = None
+        self._export: weakref.ref[Export] | None = None
         self.most_bytes = (_KEPT + 1) * spec.estimate_bytes
         """An allowance for kept estimates and their responses."""
 
@@ -58,39 +110,62 @@ class Readings:
                 self._online = Reading(position, *found)
             return self._online
 
-        solve = self._solves.pop(query, None)
-        failed = solve and solve.task.done() and solve.task.exception()
-        if solve is None or failed or solve.position not in (None, now):
-            solve = _Solve()
-            solve.task = spawn(self._solve(query, solve))
-        self._solves[query] = solve
+        job = self._solves.pop(query, None)
+        if job is None or not job.serves(now):
+            if self._compute.refusal:
+                raise self._compute.refusal
+            job = _Job(partial(self._solve, query))
+            self._under_way.append(job)
+        self._solves[query] = job
         if len(self._solves) > _KEPT:
             del self._solves[next(iter(self._solves))]
-        return solve.task.result() if solve.task.done() else await asyncio.shield(solve.task)
-
-    async def export(self) -> bytes:
-        """The state as of now or later. Callers that come before it is written share it."""
-        if self._export is None:
-            self._export = spawn(self._dump())
-        return await asyncio.shield(self._export)
-
-    async def _dump(self) -> bytes:
         try:
-            async with self._compute.solver():
-                # No update can run between the end of the dump and the reset of `_export`.
-                return (await self._replica.inspect(dumps))[1]
+            return await job.result()
         finally:
-            self._export = None
+            if self._under_way:
+                self._under_way = [each for each in self._under_way if each.is_under_way]
 
-    async def _solve(self, query: Query, solve: _Solve) -> Reading:
-        solver = self._solvers[query.estimate]
+    def stop_solves(self, reason: Exception) -> None:
+        for job in self._under_way:
+            job.stop(reason)
+
+    async def _solve(self, query: Query, job: _Job[Reading]) -> Reading:
+        solver = self._spec.solvers[query.estimate]
 
         def take(model: Model) -> tuple[Any, float | None]:
-            solve.position = self._replica.applied
+            job.position = self._replica.applied
             return model.snapshot(solver), model.prequential_rmse
 
-        async with self._compute.solver():
+        async def solve() -> Reading:
             position, (snapshot, prequential_rmse) = await self._replica.inspect(take)
-            work = partial(solver.solve, snapshot, Budget(self._seconds), **dict(query.options))
+            if job.stopped_by:
+                raise job.stopped_by
+            job.budget = Budget(self._seconds)
+            work = partial(solver.solve, snapshot, job.budget, **dict(query.options))
             with metrics.SOLVES.labels(query.estimate).time():
                 return Reading(position, await self._compute.run(work), prequential_rmse)
+
+        return await self._compute.in_turn(self._id, solve_bytes(self._spec), solve)
+
+    async def export(self) -> Export:
+        """The state as of now or later. Callers share it for as long as any of them holds it."""
+        now, export = self._replica.applied, self._export() if self._export else None
+        if export and export.position == now:
+            return export
+        job = self._dump() if self._dump else None
+        if job is None or not job.serves(now):
+            job = _Job(self._write_state)
+            self._dump = weakref.ref(job)
+        export = await job.result()
+        self._export = weakref.ref(export)
+        return export
+
+    async def _write_state(self, job: _Job[Export]) -> Export:
+        def take(model: Model) -> bytes:
+            job.position = self._replica.applied
+            return dumps(model)
+
+        async def dump() -> Export:
+            return Export(*await self._replica.inspect(take))
+
+        return await self._compute.in_turn(self._id, 2 * self._spec.state_bytes, dump)

@@ -19,6 +19,7 @@ from app.store.log import SessionGoneError, SessionLog, Writer
 
 _Result = TypeVar("_Result")
 _ATTEMPTS = 8
+_SECONDS_BETWEEN_LOOKS = 0.25
 
 
 class Sessions:
@@ -124,6 +125,7 @@ class Sessions:
             metrics.EVICTIONS.inc()
 
     def _drop(self, session: LiveSession) -> None:
+        session.readings.stop_solves(SessionGoneError())
         if self._cache.get(session.id) is session:
             del self._cache[session.id]
             self._account(-session.size)
@@ -131,6 +133,27 @@ class Sessions:
     def forget(self, session_id: str) -> None:
         if session := self._cache.get(session_id):
             self._drop(session)
+
+    def stop_solving(self) -> None:
+        """Answer all who wait for a solve, now and from now on, with a 503."""
+        self._compute.refusal = BusyError("this replica is shutting down")
+        for session in self._cache.values():
+            session.readings.stop_solves(self._compute.refusal)
+
+    async def notice_deletions(self) -> None:
+        """For ever: stop the solves of sessions that have expired, or were deleted elsewhere."""
+        while True:
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
+            solving = [self._cache.get(name) for name in self._compute.turns.session_ids]
+            await asyncio.gather(*(self._drop_if_gone(live) for live in solving if live))
+
+    async def _drop_if_gone(self, session: LiveSession) -> None:
+        try:
+            await session.sync()
+        except SessionGoneError:
+            self._drop(session)
+        except ServiceError:
+            pass
 
     async def maintain(self) -> None:
         """For ever: checkpoint idle sessions, and clear expired ones from the index."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from app import metrics
-from app.errors import BusyError, DamagedError
+from app.errors import BusyError, DamagedError, ServiceError
 from app.process.logs import log
 from app.sessions.backlog import Backlog
 from app.sessions.compute import Compute, spawn
@@ -37,7 +37,8 @@ class Replica:
         self._is_small = spec.state_bytes <= _QUICK_STATE_BYTES
         self.fetched = self.applied = _NOWHERE
         self.applying: asyncio.Task[None] | None = None
-        self.damage: DamagedError | None = None
+        self.damage: ServiceError | None = None
+        """Why this copy must not be used again."""
         self.updated_ms = self._rewound_from = 0
         self.backlog = Backlog()
 
@@ -54,8 +55,8 @@ class Replica:
 
     def _damaged(self, cause: str) -> DamagedError:
         log(logging.ERROR, "A session is damaged", session=self._id, cause=cause)
-        self.damage = DamagedError(f"session {self._id!r} is damaged: {cause}")
-        return self.damage
+        self.damage = error = DamagedError(f"session {self._id!r} is damaged: {cause}")
+        return error
 
     async def _settle(self) -> None:
         if self.applying:
@@ -152,6 +153,9 @@ class Replica:
                 await self._compute.run(apply_entries, model, self._spec, payloads, quick=quick)
                 if model.n != position.n:
                     raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
+            except MemoryError:  # The model is half updated, but what Redis holds is sound.
+                self.damage = BusyError("the worker ran out of memory")
+                return
             except Exception as error:  # Whatever it was, the estimator can no longer be trusted.
                 self._damaged(str(error))
                 return

@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import re
 import secrets
+from collections import OrderedDict
 from typing import NamedTuple
 
 from app.errors import ConflictError, NoSessionError
@@ -12,6 +13,7 @@ from app.store import scripts
 from app.store.connection import Connection
 from app.store.keys import meta_key, session_keys
 
+_MOST_REMEMBERED = 50_000  # About 25 MB
 _TOKEN = re.compile(r"ols\.([0-9a-f]{16})\.[\w-]{43}\.([A-Za-z0-9][\w.-]{0,127})", re.ASCII)
 
 
@@ -40,6 +42,7 @@ def _record(scope: str, token: str) -> str:
 class Tokens:
     def __init__(self, connection: Connection, settings: Settings) -> None:
         self._connection, self._settings = connection, settings
+        self._verified: OrderedDict[str, tuple[str, Grant]] = OrderedDict()
 
     async def issue(self, session_id: str, scope: str) -> tuple[str, str]:
         """A new token's id, and the token."""
@@ -59,6 +62,7 @@ class Tokens:
 
     async def revoke(self, session_id: str, token_id: str) -> bool:
         """Whether it existed. Replicas confirm a "no" too, which may answer a repeated request."""
+        self._verified.pop(token_id, None)
         if not await self._connection.command("HEXISTS", meta_key(session_id), f"token:{token_id}"):
             await self._connection.confirm(meta_key(session_id))
             return False
@@ -76,12 +80,24 @@ class Tokens:
         )
         scope, _, digest = (record or b"").decode().removeprefix("2 ").partition(" ")
         if not hmac.compare_digest(digest, _digest(token)):
+            if not record:
+                self._verified.pop(token_id, None)
             return None
-        return Grant(session_id, epoch.decode(), token_id, scope)
+        grant = Grant(session_id, epoch.decode(), token_id, scope)
+        self._verified[token_id] = digest, grant
+        if len(self._verified) > _MOST_REMEMBERED:
+            self._verified.popitem(last=False)
+        return grant
 
-    async def spend(self, grant: Grant) -> bool:
-        """Count one request, and say whether it is within the rate."""
+    def recall(self, token: str) -> Grant | None:
+        """What the token allowed when it was last verified. It may have been revoked since."""
+        digest, grant = self._verified.get(token[4:20], ("", None))
+        return grant if grant and hmac.compare_digest(digest, _digest(token)) else None
+
+    async def spend(self, grant: Grant) -> bool | None:
+        """Count one request. Whether it is within the rate, or None if the token is revoked."""
         keys, rate = session_keys(grant.session_id), self._settings.token_rate
-        return bool(
-            await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate) != 0
-        )
+        answer = await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate)
+        if answer is None:
+            self._verified.pop(grant.token_id, None)
+        return None if answer is None else bool(answer)

@@ -1,9 +1,12 @@
 """Failovers of one primary: behind one address, as hosted Redis does it, and through Sentinel."""
 
+import contextlib
+import signal
+
 import httpx
 import pytest
 
-from olspice import Client, OlspiceError
+from olspice import Client, UnavailableError
 from tests.calls import ADMIN_KEY, bearer, ok, refused
 from tests.processes import Service, free_port, program, together, until
 from tests.replication import Sentinel, running_pair
@@ -32,21 +35,31 @@ def with_token(service, path):
     return ok(service.http.post(f"{path}/tokens", json={"scope": "write"}), 201)
 
 
-@pytest.mark.parametrize("target", ["token", "session"])
+@contextlib.contextmanager
+def standby_that_is(state, pair):
+    """One that lags still counts for a WAIT that follows no write of its own connection."""
+    pair.await_standby()
+    pair.standby.send(signal.SIGSTOP) if state == "lagging" else pair.detach_standby()
+    try:
+        yield
+    finally:
+        pair.standby.send(signal.SIGCONT)
+        pair.attach_standby()
+
+
+@pytest.mark.parametrize(
+    ("target", "state"), [("token", "cut off"), ("token", "lagging"), ("session", "lagging")]
+)
 def test_no_retry_reports_a_removal_that_the_replica_has_not_confirmed(
-    pair, services, sid, path, target
+    pair, services, sid, path, target, state
 ):
     service = services[0]
     token = with_token(service, path)
     route = f"{path}/tokens/{token['token_id']}" if target == "token" else path
-    pair.detach_standby()
-    try:
-        for _ in range(2):
-            assert refused(service.http.delete(route), 503) == "not_replicated"
-        with Client(service.url, ADMIN_KEY, retries=1) as client, pytest.raises(OlspiceError):
+    with standby_that_is(state, pair), Client(service.url, ADMIN_KEY, retries=1) as client:
+        assert refused(service.http.delete(route), 503) == "not_replicated"
+        with pytest.raises(UnavailableError):
             client.revoke_token(sid, token["token_id"]) if target == "token" else client.delete(sid)
-    finally:
-        pair.attach_standby()
     refused(service.http.delete(route), 404)
     pair.fail_over()
     refused(service.http.post(f"{path}/samples", json=SAMPLE, headers=bearer(token["token"])), 401)
@@ -55,15 +68,15 @@ def test_no_retry_reports_a_removal_that_the_replica_has_not_confirmed(
 def test_no_retry_reports_an_unconfirmed_creation_when_the_index_is_full(pair, services, path):
     waiting, other = services
     fillers = [f"{path}-{number}" for number in range(20)]
-    pair.detach_standby()
-    try:
+    for service in services:
+        ok(service.http.get("/readyz"))  # So that neither is still connected to the standby
+    with standby_that_is("lagging", pair):
         for route in fillers:
             ok(other.http.put(route, json={"p": 2}), 201)
-        assert refused(waiting.http.put(fillers[0], json={"p": 2}), 503) == "not_replicated"
-    finally:
-        pair.attach_standby()
+        response = waiting.http.put(fillers[0], json={"p": 2})
         for route in fillers:
             other.http.delete(route)
+    assert refused(response, 503) == "not_replicated"
 
 
 def test_writes_follow_a_failover_behind_one_address(pair, services, path):

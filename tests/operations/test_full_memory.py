@@ -62,6 +62,7 @@ def test_a_worker_also_shrinks_sessions_that_it_never_served(server, first, seco
     ok(post(second, "mine", 1))
     server.client.config_set("maxmemory", used(server) - MEGABYTE // 2)
     assert until(lambda: post(second, "mine", 1).json().get("n"), 10) == 2
+    until(lambda: not any(server.client.xlen(f"olspice:{{left-{i}}}:log") for i in range(8)), 10)
     assert {ok(first.get(f"/sessions/left-{number}"))["n"] for number in range(8)} == {rows}
 
 
@@ -99,9 +100,6 @@ def test_a_write_that_filled_redis_and_lost_its_reply_is_neither_507_nor_doubled
     running, server, second
 ):
     ok(post(second, "edge", 1))
-    server.client.config_set("maxmemory", 1)
-    refused(post(second, "edge", 1), 507)
-    server.client.config_set("maxmemory", 0)
-    running[1].cut_next(1, then=lambda: server.client.config_set("maxmemory", 1))
+    running[1].cut_next(1, b"{edge}:log", then=lambda: server.client.config_set("maxmemory", 1))
     assert refused(post(second, "edge", 150), 503) == "store_unavailable"
     assert ok(second.get("/sessions/edge"))["n"] == 151

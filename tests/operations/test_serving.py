@@ -24,6 +24,7 @@ from tests.processes import (
     OLSPICE,
     Redis,
     Service,
+    embedded_server,
     environment,
     free_port,
     is_running,
@@ -33,16 +34,6 @@ from tests.processes import (
 from tests.scenes import scene
 
 SAMPLE = {"h": [1, 2], "y": 3}
-
-
-def embedded_server(directory):
-    """The running server's process, once it has written its id."""
-
-    def found():
-        process = psutil.Process(int((directory / "olspice-data/valkey.pid").read_text()))
-        return is_running(process) and process
-
-    return until(found, ignoring=(OSError, ValueError, psutil.NoSuchProcess))
 
 
 def serve(directory, *arguments, **settings):

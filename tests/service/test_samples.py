@@ -163,7 +163,7 @@ def test_bad_json_is_named_and_changes_nothing(http, path, unchanged, body, stat
         (b"PK", NPY, 400, "not an .npy file"),
         ("a,b,y\n1,2,3\n1,,3\n", CSV, 422, "line 3, column 'b'"),
         (GOOD, {"Content-Type": "application/xml"}, 415, "application/xml"),
-        (GOOD, {"Content-Encoding": "gzip"}, 415, "compressed"),
+        (GOOD, {"Content-Encoding": "br"}, 415, "send gzip"),
     ],
     ids=range(11),
 )

@@ -126,4 +126,4 @@ def test_unknown_routes_and_methods_get_problem_documents(http):
     assert refused(http.get("/nowhere"), 404) == "not_found"
     response = http.patch("/sessions/a")
     refused(response, 405)
-    assert response.headers["allow"] == "DELETE, GET, PUT"
+    assert response.headers["allow"] == "DELETE, GET, HEAD, PUT"
