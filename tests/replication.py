@@ -10,10 +10,6 @@ from tests.processes import Process, Redis, free_port, together, until
 _OPTIONS = ("--repl-diskless-sync-delay", 0)
 
 
-def role(server):
-    return server.client.info("replication")["role"]
-
-
 class Pair:
     """`address` leads new connections to the primary and leaves old ones be, as DNS does."""
 
@@ -37,11 +33,14 @@ class Pair:
     def detach_standby(self):
         self.standby.client.replicaof("NO", "ONE")
 
-    def fail_over(self):
-        """The old primary stays up, and becomes the standby."""
+    def promote_standby(self):
         self.detach_standby()
         self.primary, self.standby = self.standby, self.primary
         self.address.target_port = self.primary.port
+
+    def fail_over(self):
+        """The old primary stays up, and becomes the standby."""
+        self.promote_standby()
         self.attach_standby()
 
 

@@ -9,7 +9,8 @@ import httpx
 import numpy as np
 
 from estimator import loads
-from tests.calls import NPY, npy
+from tests.calls import ADMIN_KEY, NPY, bearer, npy
+from tests.chaos.admin import Admin
 from tests.chaos.history import PAIRS, SLOTS, P, Read, Write
 
 SESSIONS_AT_ONCE = 3
@@ -27,41 +28,52 @@ class Clients:
     def __init__(self, urls, history, seed, keep_keys=True):
         self.urls, self.history, self.seed, self.keep_keys = urls, history, seed, keep_keys
         self.is_over, self._numbers = False, itertools.count()
+        self.admin = Admin(urls, history, random.Random(seed))
 
-    async def _call(self, http, rng, method, route, **options):
-        """The response if it is a success. None leaves a write's fate unknown."""
+    async def _call(self, http, rng, method, route, expected=(), **options):
+        """The response, or None if it was lost."""
         try:
             response = await http.request(method, rng.choice(self.urls) + route, **options)
         except httpx.TransportError:
             return None
-        if response.status_code not in (200, 503):
+        if response.status_code not in (200, 503, *expected):
             self.history.surprises.append(f"{method} {route}: {response.text}")
-        return response if response.is_success else None
+        return response
 
     async def _write(self, http, rng):
         turn, lane = divmod(next(self._numbers), SESSIONS_AT_ONCE)
-        write = Write(f"chaos-{turn // SLOTS}-{lane}", turn % SLOTS, rng.randint(1, 3))
+        session = f"chaos-{turn // SLOTS}-{lane}"
+        token = await self.admin.token(session, rng)
+        write = Write(session, turn % SLOTS, rng.randint(1, 3), token.token_id, time.monotonic())
         self.history.writes.append(write)
         matrix = np.zeros((write.rows, P + 1))
         matrix[:, [PAIRS[0][write.slot], PAIRS[1][write.slot]]], matrix[:, P] = 1, rng.random()
         has_key, deadline = rng.random() < 0.9, time.monotonic() + _PATIENCE
         while True:
             key = str(write.slot if self.keep_keys else rng.random())
-            headers = NPY | ({"Idempotency-Key": key} if has_key else {})
-            route = f"/sessions/{write.session}/samples"
-            if response := await self._call(
-                http, rng, "POST", route, content=npy(matrix), headers=headers
-            ):
+            headers = NPY | bearer(token.token) | ({"Idempotency-Key": key} if has_key else {})
+            route, write.last_sent_at = f"/sessions/{session}/samples", time.monotonic()
+            response = await self._call(
+                http, rng, "POST", route, (401, 507), content=npy(matrix), headers=headers
+            )
+            status = response.status_code if response else None
+            write.may_have_counted |= status not in (401, 507)
+            if status == 200:
                 write.acknowledged_at, write.n = time.monotonic(), response.json()["n"]
                 return write
-            if not has_key:  # It may not be sent again, but the service's own resends must be safe.
+            if status == 401 and token.token_id not in self.admin.doomed:
+                self.history.surprises.append(f"a valid token was refused: {response.text}")
+            # Without a key it may not be sent again, but the service's own resends must be safe.
+            if status == 401 or not has_key:
                 return None
             assert time.monotonic() < deadline, "the service did not come back"
             await asyncio.sleep(0.2 * rng.random())
 
     async def _read(self, http, rng, session):
         began_at, part = time.monotonic(), rng.choice(["theta", "state"])
-        if response := await self._call(http, rng, "GET", f"/sessions/{session}/{part}"):
+        route = f"/sessions/{session}/{part}"
+        response = await self._call(http, rng, "GET", route, headers=bearer(ADMIN_KEY))
+        if response and response.is_success:
             self.history.reads.append(
                 read_of(session, began_at, response.content)
                 if part == "state"
@@ -77,4 +89,5 @@ class Clients:
                 await asyncio.sleep(0.3 * rng.random())
 
     async def run(self, count):
-        await asyncio.gather(*map(self._one, range(count)))
+        async with self.admin.revoking():
+            await asyncio.gather(*map(self._one, range(count)))

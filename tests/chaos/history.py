@@ -20,8 +20,13 @@ class Write:
     session: str
     slot: int
     rows: int
+    token_id: str
+    first_sent_at: float
+    last_sent_at: float = 0.0
     acknowledged_at: float = math.inf
     n: int = 0
+    may_have_counted: bool = False
+    """False if every attempt was answered with a refusal that promises to change nothing."""
 
 
 @dataclass
@@ -39,6 +44,8 @@ class History:
     reads: list[Read] = field(default_factory=list)
     finals: dict[str, list[tuple[Read, bytes]]] = field(default_factory=dict)
     """Each replica's last word on each session."""
+    revoked_at: dict[str, float] = field(default_factory=dict)
+    """For each token's id, when the client reported its revocation as done."""
     faults: list[str] = field(default_factory=list)
     surprises: list[str] = field(default_factory=list)
     """Answers that no fault excuses, such as a 500."""
@@ -49,16 +56,19 @@ class Verdict:
     faults: int = 0
     acknowledged: int = 0
     reads: int = 0
+    tried_when_revoked: int = 0
     lost: int = 0
     doubled: int = 0
     torn: int = 0
+    written_when_revoked: int = 0
+    counted_though_refused: int = 0
     stale_reads: int = 0
     disagreements: int = 0
     surprises: int = 0
 
     @property
     def is_clean(self):
-        return not any(list(vars(self).values())[3:])
+        return not any(list(vars(self).values())[4:])
 
 
 def _check_session(verdict, writes, reads, finals):
@@ -81,6 +91,19 @@ def _check_session(verdict, writes, reads, finals):
         verdict.stale_reads += int(is_stale)
 
 
+def _check_refusals(verdict, writes, counts, revoked_at):
+    """A request that began before its token's revocation was done may go either way."""
+    for write in writes:
+        since, is_counted = revoked_at.get(write.token_id, math.inf), counts[write.slot] > 0
+        is_acknowledged = math.isfinite(write.acknowledged_at)
+        verdict.tried_when_revoked += write.first_sent_at > since
+        verdict.written_when_revoked += bool(
+            (write.first_sent_at > since and is_counted)
+            or (write.last_sent_at > since and is_acknowledged)
+        )
+        verdict.counted_though_refused += bool(is_counted and not write.may_have_counted)
+
+
 def check(history):
     verdict = Verdict(
         len(history.faults), reads=len(history.reads), surprises=len(history.surprises)
@@ -92,4 +115,6 @@ def check(history):
         reads[read.session].append(read)
     for session in writes:
         _check_session(verdict, writes[session], reads[session], history.finals[session])
+        counts = history.finals[session][0][0].counts
+        _check_refusals(verdict, writes[session], counts, history.revoked_at)
     return verdict

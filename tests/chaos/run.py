@@ -4,15 +4,19 @@ import asyncio
 import contextlib
 import random
 import time
+from functools import partial
 
+from tests.calls import ADMIN_KEY
 from tests.chaos.clients import Clients, read_of
-from tests.chaos.faults import ClusterFaults, SingleRedisFaults
+from tests.chaos.faults import ClusterFaults, FailoverFaults, SingleRedisFaults
 from tests.chaos.history import History
 from tests.cluster import running_cluster
 from tests.cutter import Cutter
 from tests.processes import Redis, Service, together, until
+from tests.replication import running_pair
 
 CLIENTS, REPLICAS = 32, 3
+SETUPS = ("single", "failover", "cluster")
 
 
 def _inflict(faults, kinds, history):
@@ -38,31 +42,38 @@ def _final(replica, session):
     return read_of(session, time.monotonic(), response.content), response.content
 
 
-def run(directory, count, seed, on_cluster=False, planted=(), keep_keys=True):
+def _store(setup, directory, stack):
+    """The settings that lead to a new store of this kind, and what makes its faults."""
+    if setup == "cluster":
+        cluster = stack.enter_context(running_cluster(directory))
+        settings = {"redis_url": cluster.url, "redis_cluster": True, "wait_replicas": 1}
+        return settings, partial(ClusterFaults, cluster)
+    if setup == "failover":
+        pair = stack.enter_context(running_pair(directory))
+        return {"redis_url": pair.url, "wait_replicas": 1}, partial(FailoverFaults, pair)
+    server = stack.enter_context(Redis(directory / "redis"))
+    cutter = stack.enter_context(Cutter(server.port))
+    return {"redis_url": cutter.url}, partial(SingleRedisFaults, server, cutter)
+
+
+def run(directory, count, seed, setup="single", planted=(), keep_keys=True):
     """`count` faults, with each kind as often as the others, and then the `planted` ones."""
     rng, history = random.Random(seed), History()
     with contextlib.ExitStack() as stack:
-        if on_cluster:
-            cluster = stack.enter_context(running_cluster(directory))
-            settings = {"redis_url": cluster.url, "redis_cluster": True, "wait_replicas": 1}
-        else:
-            server = stack.enter_context(Redis(directory / "redis"))
-            cutter = stack.enter_context(Cutter(server.port))
-            settings = {"redis_url": cutter.url}
-        services = [Service(directory, redis_timeout=1, **settings) for _ in range(REPLICAS)]
-        replicas = stack.enter_context(together(*services))
+        settings, make_faults = _store(setup, directory, stack)
+        # A checkpoint here has some 50 kB, and so goes in pieces.
+        settings |= {"redis_timeout": 1, "admin_key": ADMIN_KEY, "max_value_bytes": 16_384}
+        replicas = stack.enter_context(
+            together(*(Service(directory, **settings) for _ in range(REPLICAS)))
+        )
         fronts = [stack.enter_context(Cutter(replica.port)) for replica in replicas]
-        if on_cluster:
-            faults = ClusterFaults(rng, replicas, fronts, cluster, history)
-        else:
-            faults = SingleRedisFaults(rng, replicas, fronts, server, cutter)
+        clients = Clients([f"http://127.0.0.1:{f.port}" for f in fronts], history, seed, keep_keys)
+        faults = make_faults(rng, replicas, fronts, clients)
         kinds = [faults.KINDS[i % len(faults.KINDS)] for i in range(count)]
         rng.shuffle(kinds)
-        clients = Clients([f"http://127.0.0.1:{f.port}" for f in fronts], history, seed, keep_keys)
         asyncio.run(_drive(clients, faults, [*kinds, *planted], history))
-        for session in {write.session for write in history.writes if write.n}:
+        for session in {write.session for write in history.writes}:
             history.finals[session] = [
                 _final(replica.await_ready(), session) for replica in replicas
             ]
-    history.writes = [write for write in history.writes if write.session in history.finals]
     return history

@@ -16,20 +16,31 @@ def test_every_acknowledged_sample_counts_once_on_one_redis(history):
     assert verdict.is_clean, (verdict, history.surprises)
     assert verdict.acknowledged > 400
     assert verdict.reads > 50
+    assert verdict.tried_when_revoked > 20
 
 
-def test_every_acknowledged_sample_counts_once_on_a_cluster(tmp_path):
-    history = run(tmp_path, 7, seed=0, on_cluster=True)
+@pytest.mark.parametrize("setup", ["failover", "cluster"])
+def test_every_acknowledged_sample_counts_once_with_replicas(tmp_path, setup):
+    history = run(tmp_path, 8, seed=0, setup=setup)
     verdict = check(history)
     assert verdict.is_clean, (verdict, history.surprises)
     assert verdict.acknowledged > 200
+    assert verdict.tried_when_revoked > 5
 
 
-def test_the_checker_sees_a_lost_tail_and_retries_without_their_keys(tmp_path):
-    verdict = check(run(tmp_path, 0, seed=0, planted=["lose_tail", "cut_clients"], keep_keys=False))
+def test_the_checker_sees_a_lost_tail_retries_without_their_keys_and_a_revived_token(tmp_path):
+    planted = ["lose_tail", "cut_clients", "revive_tokens"]
+    verdict = check(run(tmp_path, 0, seed=0, planted=planted, keep_keys=False))
     assert verdict.lost > 0
     assert verdict.doubled > 0
+    assert verdict.written_when_revoked > 0
     assert not verdict.is_clean
+
+
+def test_the_checker_sees_a_refused_write_that_counted(history):
+    history = copy.deepcopy(history)
+    next(write for write in history.writes if write.n).may_have_counted = False
+    assert check(history).counted_though_refused == 1
 
 
 def test_the_checker_sees_a_stale_read_and_a_replica_that_disagrees(history):
