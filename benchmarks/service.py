@@ -3,8 +3,6 @@
 import json
 import re
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,14 +12,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks import peers
+from benchmarks import fleet, isolation, peers, wrk
 from benchmarks.scenes import scene
 from benchmarks.timing import Comparison, duration, interleave, median, timed
 from olspice import Client
 from tests.calls import npy
-from tests.processes import ROOT, Redis, Service
+from tests.processes import Redis, Service
 
-_SECONDS = 2
 _MEGABYTE = 1e6
 
 
@@ -29,26 +26,14 @@ def _bodies(folder: Path, bodies: Sequence[bytes], media_type: str, sessions: in
     folder.mkdir()
     for number, body in enumerate(bodies, start=1):
         (folder / str(number)).write_bytes(body)
-    arguments = (ROOT / "benchmarks/load.lua", "--", folder, len(bodies), media_type, sessions)
-    return ["--script", *map(str, arguments)]
-
-
-def _wrk(url: str, script: Sequence[str] = (), connections: int = 32) -> float:
-    """Seconds for each answered request. The service answers a write only once it is applied."""
-    options = ["-t1", f"-c{connections}", f"-d{_SECONDS}s", "--timeout=30s"]
-    report = subprocess.check_output(["wrk", *options, url, *script], text=True)
-    rate = re.search(r"Requests/sec:\s*([\d.]+)", report)
-    if rate is None or "Non-2xx" in report or "Socket errors" in report:
-        raise RuntimeError(report)
-    time.sleep(0.5)  # Requests that wrk abandoned must not slow the next side.
-    return 1 / float(rate[1])
+    return wrk.script("load.lua", folder, len(bodies), media_type, sessions)
 
 
 def _into_new_sessions(service: Service, script: Sequence[str], connections: int) -> float:
     with Client(service.url) as client:
         for session in client.sessions():
             client.delete(session.id)
-    return _wrk(f"{service.url}/", script, connections)
+    return wrk.seconds_per_request(f"{service.url}/", script, connections)
 
 
 def comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
@@ -59,27 +44,21 @@ def comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
     batches = list(map(npy, np.split(np.column_stack([rows, values]), 32)))
     batch = _bodies(folder / "npy", batches, "application/x-npy", 12)
 
-    with Service(folder / "service") as service, Redis(folder / "redis") as server:
-        uvicorn = [sys.executable, "-m", "uvicorn", "benchmarks.baseline:app", "--app-dir", ROOT]
-        baseline = Service(folder, "--no-access-log", command=uvicorn, redis_url=server.url)
-        baseline.command += [
-            "--port",
-            str(baseline.port),
-            "--no-proxy-headers",
-            "--no-server-header",
-        ]
-        with baseline:
+    with Redis(folder / "redis") as server, wrk.baseline(folder, server.url) as baseline:
+        with Service(folder / "service") as service:
+            load = wrk.seconds_per_request
             sides = {
                 "post": partial(_into_new_sessions, service, single, 32),
-                "empty post": partial(_wrk, f"{baseline.url}/empty", single),
-                "rewrite": partial(_wrk, f"{baseline.url}/rewrite", single),
+                "empty post": partial(load, f"{baseline.url}/empty", single),
+                "rewrite": partial(load, f"{baseline.url}/rewrite", single),
                 "batch": lambda: _into_new_sessions(service, batch, 4) / 256,
                 "library": partial(timed, peers.ours(rows, values), len(rows)),
-                "get": partial(_wrk, f"{service.url}/sessions/load-1/theta"),
-                "empty get": partial(_wrk, f"{baseline.url}/readyz"),
+                "get": partial(load, f"{service.url}/sessions/load-1/theta"),
+                "empty get": partial(load, f"{baseline.url}/readyz"),
             }
             times = interleave(sides, repeats)
-        service.stop()
+            service.stop()
+        yield from fleet.comparisons(folder, repeats, f"{baseline.url}/empty")
     post = "Durable JSON POST of one sample, 32 connections"
     yield Comparison(post, "Empty FastAPI route", times["post"], times["empty post"], 0.6)
     yield Comparison(post, "Rewriting the state in Redis", times["post"], times["rewrite"], 40)
@@ -157,6 +136,7 @@ def behaviour(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
             )
         service.stop()
 
+    yield from isolation.figures(folder, repeats)
     starts = []
     for number in range(repeats):
         launched = time.perf_counter()
