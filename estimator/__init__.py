@@ -26,17 +26,20 @@ if TYPE_CHECKING:
     )
     from estimator.sklearn import SpiceRegressor as SpiceRegressor
     from estimator.solvers import (
+        AutoEstimate,
         Caveat,
         CertifiedEstimate,
         Covariance,
         Estimate,
         ExactEstimate,
         RefitEstimate,
+        UncertainEstimate,
     )
     from estimator.statistics import Statistics
 
 # SpiceRegressor is left out, or `import *` would need scikit-learn, which is optional.
 __all__ = [
+    "AutoEstimate",
     "Caveat",
     "CertifiedEstimate",
     "Covariance",
@@ -56,6 +59,7 @@ __all__ = [
     "RefitEstimate",
     "Sinusoids",
     "Statistics",
+    "UncertainEstimate",
     "dumps",
     "loads",
 ]

@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals
 from estimator.kernels.buffers import Buffers, aligned, around
-
-EPSILON = float(np.finfo(np.float64).eps)
+from estimator.kernels.rounding import rounding_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +54,28 @@ class Moments:
     def p(self) -> int:
         return len(self.cross)
 
+    @property
+    def inflation(self) -> float:
+        """With forgetting, the sums hold `mass` samples but vary like `effective_n` of them."""
+        return self.mass / max(self.effective_n, 1)
+
     def objective(self, theta: Array, residual_energy: float) -> float:
         """J(θ) = ‖y − Hθ‖₂ + Σᵢ sqrt(Γᵢᵢ / n) |θᵢ|"""
         if self.n == 0:
             return 0.0
         penalty = float(self.norms @ np.abs(theta)) / float(np.sqrt(self.effective_n))
         return float(np.sqrt(residual_energy)) + penalty
+
+
+class Hints(NamedTuple):
+    """What a model knows that its sums do not tell."""
+
+    group_size: int = 1
+    """How many neighbouring columns make one term, such as a cosine and its sine."""
+    least_distinctness: float = 0.0
+    """The share of a term that the others in a support must leave unexplained, for it to count."""
+    start: Array | None = None
+    """The running estimate, as a place from which to start iterating."""
 
 
 class _Unfolded(NamedTuple):
@@ -80,22 +95,13 @@ class Statistics:
     """
 
     def __init__(
-        self,
-        moments: Moments,
-        padded_gram: Array | None,
-        *,
-        group_size: int = 1,
-        start: Array | None = None,
+        self, moments: Moments, padded_gram: Array | None, hints: Hints | None = None
     ) -> None:
-        self.moments, self._padded_gram = moments, padded_gram
-        self.group_size = group_size
-        """How many neighbouring columns make one term, such as a cosine and its sine."""
-        self.start = start
-        """The running estimate, as a place from which to start iterating."""
+        self.moments, self._padded_gram, self.hints = moments, padded_gram, hints or Hints()
         self._unfolded: _Unfolded | None = None
 
     @classmethod
-    def of_buffers(cls, moments: Moments, buffers: Buffers, detached: bool, **hints: Any) -> Self:
+    def of_buffers(cls, moments: Moments, buffers: Buffers, detached: bool, hints: Hints) -> Self:
         """The result shares `buffers` and is invalid after the next sample, unless `detached`."""
         triangle, totals = buffers.gram, buffers.totals.copy()
         held = buffers.held[: totals[0]["held_count"]].copy()
@@ -103,7 +109,7 @@ class Statistics:
         is_complete = buffers.is_complete & (len(buffers.held_errors) > 0)
         if detached or not triangle.flags.writeable:
             triangle, is_complete[:] = _copied_triangle(triangle), False
-        statistics = cls(moments, None, **hints)
+        statistics = cls(moments, None, hints)
         statistics._unfolded = _Unfolded(triangle, is_complete, held, totals)
         return statistics
 
@@ -134,6 +140,22 @@ class Statistics:
         """η = ‖y − Hθ‖²"""
         explained = np.vdot(theta, 2 * self.moments.cross - self.gram @ theta).real
         return max(self.moments.energy - float(explained), 0.0)
+
+    def correlation(self, theta: Array) -> Array:
+        """ζ = ρ − Γθ"""
+        if (buffers := self.unfolded_buffers()) is None:
+            whole: Array = self.moments.cross - self.gram @ theta
+            return whole
+        buffers.cross[:], buffers.theta[:] = self.moments.cross, theta
+        kernels.descend(tuple(buffers), 2.0, np.zeros(0), 0, False)
+        return correlation_in(buffers)
+
+    def has_independent_columns(self) -> bool:
+        """Whether no two columns are more correlated than chance would make some pair."""
+        moments, parts = self.moments, self._unfolded
+        limit = (4 * np.log(moments.p) + 4) / moments.effective_n
+        triangle = parts.triangle if parts else np.ascontiguousarray(self.padded_gram)
+        return limit < 0.25 and not kernels.has_correlation_above(triangle, moments.norms, limit)
 
     def normalised(self, among: Indices | None = None) -> "Normalised":
         """The same problem with unit columns and unit y, leaving out columns that hold nothing."""
@@ -190,7 +212,13 @@ class Normalised:
 def resolution(x: Array, n: float) -> float:
     """The rounding error in η / κ at a normalised estimate: of the formula, and of n additions."""
     sizes = np.abs(x)
-    return EPSILON * float(8 * (1 + sizes.sum()) ** 2 + np.sqrt(n) * (1 + sizes @ sizes))
+    return rounding_error(sizes.sum(), float(sizes @ sizes), n)
+
+
+def correlation_in(buffers: Buffers) -> Array:
+    """ζ, from the two parts in which the recursion keeps it."""
+    whole: Array = buffers.correlation + (buffers.held_errors @ buffers.held).conj()
+    return whole[: len(buffers.theta)]
 
 
 def _copied_triangle(gram: Array) -> Array:

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from estimator import kernels
 from estimator.models import OnlineSpice, dumps, loads
 from estimator.solvers import conic
+from estimator.solvers.terms import FEW_TERMS
 
 
 def compile_kernels() -> None:
@@ -15,6 +17,11 @@ def compile_kernels() -> None:
         model.merge(loads(dumps(model)))
         model.exact()
         model.ridge(1.0)
+        kernels.has_correlation_above(model.buffers.gram, np.ones(2), 1.0)
+    wide = OnlineSpice(FEW_TERMS + 1)
+    wide.update(np.vander(np.linspace(1, 2, 20), wide.p), np.arange(20.0) ** 0.5)
+    wide.refit()
+    model.auto()
     next(conic.iterates(np.eye(2), np.array([0.6, 0.8]), 0.5))
 
 

@@ -103,11 +103,12 @@ async def predict(call: Call) -> Response:
 
     async def answer(live: LiveSession) -> Response:
         await live.sync()
+        query = resolve(given, live.spec)
         batch, history = await compute.run(parse, live.spec, quick=len(body) < 2**15), None
         if batch.sources:
             source = batch.sources[0][0]
             _, history = await live.replica.inspect(lambda m: m.history(source), quick=True)
-        estimate = (await live.readings.get(resolve(given, live.spec))).estimate
+        estimate = (await live.readings.get(query)).estimate
         quick = not given.level and len(batch) * live.spec.work_per_prediction(False) < _QUICK_WORK
         content = await compute.run(
             _predictions, estimate, batch, live.spec, history, given.level, quick=quick

@@ -46,7 +46,7 @@ RECEIPT = openapi.json(
 
 _ESTIMATE = {"id": "demo", "estimate": "online", "n": 250, "p": 2, "theta": [0.0, 0.74]}
 _ESTIMATE |= {"support": [1], "intercept": 0.0, "noise_std": 0.1, "objective": 2.3}
-_ESTIMATE |= {"prequential_rmse": 0.12, "warnings": []}
+_ESTIMATE |= {"n_used": 250, "r_squared": 0.98, "prequential_rmse": 0.12, "warnings": []}
 ESTIMATE = openapi.json(schemas.Estimate, online=_ESTIMATE)
 ESTIMATE |= openapi.binary("application/x-npy", "theta alone, for numpy.load")
 EVENTS = openapi.text(
@@ -59,7 +59,7 @@ PREDICTION = openapi.json(
         "y": [1.5],
         "lower": [1.3],
         "upper": [1.7],
-        "estimate": "refit",
+        "estimate": "auto",
         "n": 250,
         "warnings": [],
     },

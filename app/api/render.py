@@ -33,6 +33,7 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "id": live.id,
         "estimate": estimate.name,
         "n": estimate.n,
+        "n_used": estimate.n_used,
         "p": len(theta),
     }
     fields |= {"values": theta[support]} if sparse else {"theta": theta}
@@ -40,6 +41,7 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "support": support,
         "intercept": estimate.intercept,
         "noise_std": estimate.noise_std,
+        "r_squared": estimate.r_squared,
         "objective": estimate.objective,
         "prequential_rmse": reading.prequential_rmse,
         "warnings": estimate.warnings,

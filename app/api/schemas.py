@@ -100,12 +100,16 @@ class _CommonEstimate(BaseModel):
     id: str
     estimate: str
     n: int
+    n_used: int = Field(description="The samples behind this estimate")
     p: int
     theta: Vector | None = None
     values: Vector | None = Field(None, description="format=sparse: in the order of support")
     support: list[int]
     intercept: Number
     noise_std: float
+    r_squared: float | None = Field(
+        description="The share of y's energy that is explained; about the mean, with an intercept"
+    )
     objective: float = Field(description="J at this theta")
     prequential_rmse: float | None
     warnings: list[Caveat]

@@ -47,6 +47,7 @@ __all__ = [
     "UnavailableError",
 ]
 _LIBRARY_NAMES = (
+    "AutoEstimate",
     "Caveat",
     "CertifiedEstimate",
     "Covariance",
@@ -67,6 +68,7 @@ _LIBRARY_NAMES = (
     "Sinusoids",
     "SpiceRegressor",
     "Statistics",
+    "UncertainEstimate",
     "dumps",
     "loads",
 )

@@ -29,6 +29,8 @@ class Dictionary(ABC):
     """Whether x is complex in a complex model."""
     column_floor: ClassVar[float] = 0.0
     """The mean square up to which a column is only rounding error, and gets no coefficient."""
+    least_distinctness: ClassVar[float] = 0.0
+    """The share of a term that the others in a support must leave unexplained, for it to count."""
     memory = 0
     """How many earlier inputs a row depends on."""
 

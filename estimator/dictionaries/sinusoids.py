@@ -54,6 +54,8 @@ class Sinusoids(Dictionary):
         Flag("frequencies", "Make a spectrum", _read_frequencies, "START:STOP:COUNT or F1,F2"),
     )
     column_floor = 1e-6  # At the Nyquist frequency a sine holds only the rounding of the times.
+    # A crowd of close lines with huge amplitudes that cancel can fit anything, and means nothing.
+    least_distinctness = 0.1
 
     def __init__(self, frequencies: ArrayLike, origin: float = 0.0) -> None:
         self.frequencies: Reals = as_numbers(frequencies, np.float64, "frequencies").copy()

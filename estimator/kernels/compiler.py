@@ -1,17 +1,26 @@
 """Numba's decorators, by how much freedom each leaves the compiler with rounding."""
 
 import hashlib
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
 from numba import njit
+from numba.core import event
 
 from estimator.kernels.cache import TolerantCache
 
 _Function = Callable[..., Any]
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _DIGEST = hashlib.sha256(b"".join(file.read_bytes() for file in _SOURCES)).hexdigest()[:12]
+_COMPILING = event.TimingListener()
+event.register("numba:compile", _COMPILING)
+
+
+def clock() -> float:
+    """Seconds that leave out compiling, so that a first solve does not lose its budget to it."""
+    return time.monotonic() - float(_COMPILING.duration if _COMPILING.done else 0)
 
 
 def _compiler(

@@ -97,6 +97,23 @@ def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array
 
 
 @allocating
+def has_correlation_above(gram: Array, norms: Reals, limit: float) -> bool:
+    """Whether a squared correlation in the upper triangle is above `limit`, or cannot be known."""
+    inverse = np.zeros(len(gram))
+    for i in range(len(gram)):
+        if norms[i] > 0 and not gram[i, i].real > FADED:
+            return True
+        inverse[i] = 1 / np.sqrt(gram[i, i].real) if norms[i] > 0 else 0.0
+    for i in range(len(gram)):
+        row, others, count = gram[i, i + 1 : len(gram)], inverse[i + 1 :], 0
+        for j in range(len(others)):
+            count += square(row[j] * (others[j] * inverse[i])) > limit
+        if count:
+            return True
+    return False
+
+
+@allocating
 def add_rows(gram: Array, scale: float, rows: Array, count: int) -> None:
     """gram = scale · gram + (rowsᴴ rows)ᵀ over the first `count` rows, in the upper triangle."""
     flags = np.array([ord("L"), ord("N")], np.uint8)

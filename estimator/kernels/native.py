@@ -26,16 +26,29 @@ dsyrk = _blas_for_numba("dsyrk", 10)
 zherk = _blas_for_numba("zherk", 10)
 
 
-def _lapack(name: str, argument_count: int) -> dict[str, Any]:
+def _routine(
+    library: str, name: str, argument_count: int, complex_name: str = ""
+) -> dict[str, Any]:
     """The real and the complex routine, by the kind of their dtype."""
     prototype = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * argument_count)
     return {
-        kind: prototype(get_cython_function_address("scipy.linalg.cython_lapack", prefix + name))
-        for kind, prefix in (("f", "d"), ("c", "z"))
+        kind: prototype(get_cython_function_address(f"scipy.linalg.cython_{library}", full_name))
+        for kind, full_name in (("f", f"d{name}"), ("c", f"z{complex_name or name}"))
     }
 
 
-_POTRF, _PSTRF = _lapack("potrf", 5), _lapack("pstrf", 9)
+_POTRF, _PSTRF = _routine("lapack", "potrf", 5), _routine("lapack", "pstrf", 9)
+_TRSM, _SYRK = _routine("blas", "trsm", 11), _routine("blas", "syrk", 10, "herk")
+
+
+def _integer(value: int) -> Any:
+    return ctypes.byref(ctypes.c_int(value))
+
+
+def _matrix(array: Array) -> tuple[int, Any]:
+    """The address and the leading dimension of a matrix whose rows are contiguous."""
+    assert array.shape[1] == 1 or array.strides[1] == array.itemsize
+    return array.ctypes.data, _integer(max(array.strides[0] // array.itemsize, array.shape[1]))
 
 
 def cholesky_in_place(work: Array) -> bool:
@@ -46,8 +59,11 @@ def cholesky_in_place(work: Array) -> bool:
     return status.value == 0
 
 
-def _factorise_in_place(work: Array, tolerance: float) -> tuple[int, Indices]:
-    """LAPACK reads this C array as its conjugate, so its lower factor is our upper one."""
+def pivoted_cholesky_in_place(work: Array, tolerance: float) -> tuple[int, Indices]:
+    """The rank and the order of the columns. The factor is left in the upper triangle.
+
+    LAPACK reads this C array as its conjugate, so its lower factor is our upper one.
+    """
     size = len(work)
     order, scratch = np.arange(1, size + 1, dtype=np.int32), np.empty(2 * size)
     rank, status, length = ctypes.c_int(), ctypes.c_int(), ctypes.byref(ctypes.c_int(size))
@@ -66,16 +82,17 @@ def _factorise_in_place(work: Array, tolerance: float) -> tuple[int, Indices]:
     return rank.value, order.astype(np.intp) - 1
 
 
-def pivoted_cholesky(matrix: Array, tolerance: float) -> tuple[Array, Indices]:
-    """Return `upper` (rank by size) and `order`, with matrix[order][:, order] = upperᴴ upper.
-
-    The factorisation stops at the first pivot below `tolerance`.
-    """
-    work = np.array(matrix, order="C")
-    rank, order = _factorise_in_place(work, tolerance)
-    return np.triu(work[:rank]), order
+def solve_upper_in_place(upper: Array, right: Array, adjoint: bool = False) -> None:
+    """right = upper⁻¹ right, or upper⁻ᴴ right. Only the upper triangle of `upper` is read."""
+    if right.size:
+        one, shape = np.ones(1, upper.dtype), map(_integer, right.shape[::-1])
+        flags = b"R", b"L", b"C" if adjoint else b"N", b"N"  # BLAS sees every array transposed.
+        _TRSM[upper.dtype.kind](*flags, *shape, one.ctypes.data, *_matrix(upper), *_matrix(right))
 
 
-def has_full_rank(scratch: Array, tolerance: float) -> bool:
-    """Whether no pivot is below `tolerance`. This overwrites the matrix."""
-    return _factorise_in_place(np.ascontiguousarray(scratch), tolerance)[0] == len(scratch)
+def subtract_gram(target: Array, rows: Array) -> None:
+    """target −= rowsᴴ rows, in the upper triangle."""
+    if target.size:
+        minus, plus = (ctypes.byref(ctypes.c_double(value)) for value in (-1, 1))
+        shape = map(_integer, rows.shape[::-1])
+        _SYRK[target.dtype.kind](b"L", b"N", *shape, minus, *_matrix(rows), plus, *_matrix(target))

@@ -34,6 +34,9 @@ from estimator.kernels.lanes import above, lowest, nonzero, seldom
 from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
 
 RUNAWAY = 1e140  # An iterate that predicts values of this size is about to overflow.
+_ASTRAY = 10.0  # An estimate restarts if its J is still this many times J(0) after the sweeps,
+_HOPELESS = 1e6  # or this many times before them, when they would lose all their digits.
+_SWEEPS_AFTER_RESTART = 16
 
 
 @inlined
@@ -188,6 +191,26 @@ def _measure_columns(diagonal: Reals, floor: float, norms: Reals, inverse_norms:
         norms[j], inverse_norms[j] = diagonal[j] * inverse, inverse
 
 
+@fused
+def _badness(state: Buffers, norms: Reals, penalty_share: float) -> float:
+    """About J(θ) / J(0), which is at most 1 at the optimum. Infinite if θ is about to overflow."""
+    totals, reach = state.totals[0], _reach(state.theta, norms)
+    objective = np.sqrt(totals.residual_energy) + penalty_share * reach
+    return float(objective / np.sqrt(totals.energy + FADED)) if reach < RUNAWAY else np.inf
+
+
+@fused
+def _restart(state: Buffers) -> None:
+    """Go back to θ = 0, and leave the one-step errors no larger than θ = 0 would have made them."""
+    totals = state.totals[0]
+    state.theta[:] = 0
+    state.held_errors[:] = 0
+    for j in range(len(state.theta)):
+        state.correlation[j] = state.cross[j]
+    totals.residual_energy = totals.energy
+    totals.error_energy = min(totals.error_energy, totals.energy)
+
+
 @strict
 def improve(
     state: Buffers,
@@ -198,19 +221,27 @@ def improve(
     factor: float,
     sweeps: int,
 ) -> None:
-    """Sweep the statistics as they stand. `norms` and `inverse_norms` are scratch space."""
+    """Sweep the statistics as they stand. `norms` and `inverse_norms` are scratch space.
+
+    This departs from Algorithm 1 in one way: an estimate that is far worse than zero starts again
+    from zero. Where a column starts tiny and then grows, a coefficient is fitted to its tail, each
+    new sample multiplies that by a far larger entry, and one sweep cannot undo the damage.
+    """
     totals = state.totals[0]
     _measure_columns(state.diagonal, max(FADED, column_floor * totals.weight), norms, inverse_norms)
-    if not _reach(state.theta, norms) < RUNAWAY:
-        state.theta[:] = 0
-        state.held_errors[:] = 0
-        for j in range(len(norms)):
-            state.correlation[j] = state.cross[j]
-        totals.residual_energy = totals.energy
     n = totals.mass * totals.mass / totals.mass_squared
-    if n > 1 or len(penalties):
+    if not (n > 1 or len(penalties)):
+        sweeps = 0
+    share = 0.0 if len(penalties) else 1 / np.sqrt(n)
+    before = _badness(state, norms, share)
+    if before <= _HOPELESS:
         for _ in range(sweeps):
             _sweep(state, norms, inverse_norms, n, penalties, factor)
+        if before <= _ASTRAY or _badness(state, norms, share) <= _ASTRAY:  # Sweeps never raise J.
+            return
+    _restart(state)
+    for _ in range(sweeps and max(sweeps, _SWEEPS_AFTER_RESTART)):
+        _sweep(state, norms, inverse_norms, n, penalties, factor)
 
 
 @allocating

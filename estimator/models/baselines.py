@@ -15,7 +15,7 @@ from estimator.arrays import (
 )
 from estimator.models.recursion import Recursion
 from estimator.solvers import Budget
-from estimator.solvers.ridge import ridge
+from estimator.solvers.ridge import ridge_theta
 
 
 class OnlineLasso(Recursion):
@@ -71,5 +71,5 @@ class OnlineRLS:
     @property
     def theta(self) -> Array:
         theta = np.zeros(self.p, self._sums.dtype)
-        theta[self.support] = ridge(self._sums.statistics(), Budget(float("inf")), self.lam).theta
+        theta[self.support] = ridge_theta(self._sums.statistics(), Budget(np.inf), self.lam)[0]
         return theta

@@ -60,6 +60,7 @@ class DictionarySpice(OnlineSpice):
         super().__init__(p, complex if self.is_complex else float, intercept, sweeps, forgetting)
         self.dictionary = dictionary
         self.column_floor = dictionary.column_floor
+        self.least_distinctness = dictionary.least_distinctness
         self.group_size = dictionary.group_size(self.is_complex)
 
     def _columns(self) -> dict[str, Any]:

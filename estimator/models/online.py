@@ -1,18 +1,21 @@
 """OL-SPICE: Zachariah and Stoica, "Online Hyperparameter-Free Sparse Estimation Method" (2015)."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from estimator.arrays import Array, Reals
+from estimator.arrays import Array, Reals, as_columns
 from estimator.errors import InvalidInputError, MergeError
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
 from estimator.solvers import (
     DEFAULT_TIME_BUDGET,
     SOLVERS,
+    AutoEstimate,
     Budget,
     Caveat,
     CertifiedEstimate,
@@ -20,18 +23,17 @@ from estimator.solvers import (
     ExactEstimate,
     RefitEstimate,
     Solver,
+    UncertainEstimate,
 )
 from estimator.solvers.estimates import describe
+from estimator.solvers.interface import Columns
+from estimator.solvers.running import running_warnings
 from estimator.state import sums
 from estimator.state.manifest import Saved
 from estimator.state.merging import add_statistics, check_mergeable
-from estimator.statistics import Statistics
+from estimator.statistics import Statistics, correlation_in
 
-TOO_FEW_SAMPLES = Caveat(
-    "too_few_samples",
-    "With fewer than p/3 samples the recursion stalls far from the optimum. Read exact instead.",
-)
-NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read exact.")
+NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read auto.")
 
 
 class OnlineSpice(Recursion, Model):
@@ -81,8 +83,10 @@ class OnlineSpice(Recursion, Model):
             return Estimate(
                 name="online", **describe(moments, self.theta, moments.energy, NO_SWEEPS)
             )
-        warnings = (TOO_FEW_SAMPLES,) if 0 < moments.effective_n < self.p / 3 else ()
-        fields = describe(moments, self.theta, float(totals["residual_energy"]), *warnings)
+        theta, residual_energy = self.theta, float(totals["residual_energy"])
+        correlation, snapshot = correlation_in(self.buffers), partial(self.unfolded, detached=False)
+        warnings = running_warnings(moments, theta, correlation, residual_energy, snapshot)
+        fields = describe(moments, theta, residual_energy, *warnings)
         return Estimate(name="online", **fields)
 
     def solve(
@@ -94,27 +98,60 @@ class OnlineSpice(Recursion, Model):
                 f"estimate must be one of {', '.join(SOLVERS)}, not {estimate!r}"
             )
         solver, budget = SOLVERS[estimate], Budget(time_budget)
+        for option in solver.options:
+            if option.type is Columns and options.get(option.name) is not None:
+                options[option.name] = as_columns(
+                    options[option.name], self.p, self.features or (), option.name
+                )
         return solver.solve(self.snapshot(solver, detached=False), budget, **options)
+
+    def auto(
+        self,
+        time_budget: float = DEFAULT_TIME_BUDGET,
+        *,
+        keep: Sequence[int | str] | None = None,
+        nonnegative: bool = False,
+    ) -> AutoEstimate:
+        """The best estimate, whether theta is sparse or dense, with probabilities and errors.
+
+        The columns in `keep`, by index or by name, are always in the model and are not shrunk.
+        """
+        found = self.solve("auto", time_budget, keep=keep, nonnegative=nonnegative)
+        return cast(AutoEstimate, found)
 
     def exact(self, time_budget: float = DEFAULT_TIME_BUDGET) -> ExactEstimate:
         """The minimiser of J, with a bound on its error."""
         return cast(ExactEstimate, self.solve("exact", time_budget))
 
-    def refit(self, time_budget: float = DEFAULT_TIME_BUDGET) -> RefitEstimate:
+    def refit(
+        self,
+        time_budget: float = DEFAULT_TIME_BUDGET,
+        *,
+        keep: Sequence[int | str] | None = None,
+        nonnegative: bool = False,
+    ) -> RefitEstimate:
         """Least squares on the support that the extended BIC picks, with standard errors."""
-        return cast(RefitEstimate, self.solve("refit", time_budget))
+        found = self.solve("refit", time_budget, keep=keep, nonnegative=nonnegative)
+        return cast(RefitEstimate, found)
 
     def lasso(self, lam: float, time_budget: float = DEFAULT_TIME_BUDGET) -> CertifiedEstimate:
         """The minimiser of ‖y − Hθ‖² + lam ‖θ‖₁."""
         return cast(CertifiedEstimate, self.solve("lasso", time_budget, lam=lam))
 
-    def ridge(self, lam: float) -> Estimate:
+    def ridge(self, lam: float, time_budget: float = math.inf) -> Estimate:
         """The minimiser of ‖y − Hθ‖² + lam ‖θ‖²."""
-        return self.solve("ridge", lam=lam)
+        return self.solve("ridge", time_budget, lam=lam)
 
-    def ls(self, support: ArrayLike | None = None) -> Estimate:
+    def ls(
+        self,
+        support: ArrayLike | None = None,
+        time_budget: float = math.inf,
+        *,
+        nonnegative: bool = False,
+    ) -> UncertainEstimate:
         """Least squares, on all columns or on `support`."""
-        return self.solve("ls", support=support)
+        found = self.solve("ls", time_budget, support=support, nonnegative=nonnegative)
+        return cast(UncertainEstimate, found)
 
     def merge(self, other: "OnlineSpice") -> None:
         """Take in a model with the same settings. Its sources continue from the inputs it saw."""

@@ -7,7 +7,7 @@ from estimator import kernels
 from estimator.arrays import Array, Reals, as_rows, as_values, as_weights, check_count
 from estimator.errors import InvalidInputError
 from estimator.kernels.buffers import allocate
-from estimator.statistics import Moments, Statistics, whole_gram
+from estimator.statistics import Hints, Moments, Statistics, whole_gram
 
 _NO_PENALTIES = np.zeros(0)
 
@@ -38,6 +38,8 @@ class Recursion:
 
     group_size = 1
     """How many neighbouring columns make one term, and so enter or leave a support together."""
+    least_distinctness = 0.0
+    """The share of a term that the others in a support must leave unexplained, for it to count."""
 
     def __init__(
         self,
@@ -100,16 +102,16 @@ class Recursion:
     def moments(self) -> Moments:
         return Moments.of(self.buffers, self.has_intercept, self.column_floor)
 
+    def _hints(self) -> Hints:
+        return Hints(self.group_size, self.least_distinctness, self.theta)
+
     def statistics(self) -> Statistics:
         """A snapshot that later samples leave alone."""
-        gram = whole_gram(self.buffers)
-        return Statistics(self.moments(), gram, group_size=self.group_size, start=self.theta)
+        return Statistics(self.moments(), whole_gram(self.buffers), self._hints())
 
     def unfolded(self, *, detached: bool) -> Statistics:
         """A snapshot that builds Γ only on demand, which is quicker where few sweeps follow.
 
         It shares the model's memory and is invalid after the next sample, unless `detached` is set.
         """
-        return Statistics.of_buffers(
-            self.moments(), self.buffers, detached, group_size=self.group_size, start=self.theta
-        )
+        return Statistics.of_buffers(self.moments(), self.buffers, detached, self._hints())

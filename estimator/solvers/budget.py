@@ -1,6 +1,8 @@
 """How long a solve may go on."""
 
-import time
+import math
+
+from estimator.kernels.compiler import clock
 
 DEFAULT_TIME_BUDGET = 10.0  # seconds
 
@@ -8,18 +10,22 @@ DEFAULT_TIME_BUDGET = 10.0  # seconds
 class Budget:
     """A deadline that another thread can bring forward. Solvers look at it between short steps."""
 
-    def __init__(self, seconds: float = DEFAULT_TIME_BUDGET) -> None:
-        self.seconds = seconds
-        self._deadline = time.monotonic() + seconds
+    def __init__(self, seconds: float = DEFAULT_TIME_BUDGET, whole: "Budget | None" = None) -> None:
+        self.seconds, self._whole = seconds, whole
+        self._deadline = clock() + seconds
 
     def stop(self) -> None:
         """Make the solve return as soon as it can, with whatever it has."""
-        self._deadline = -float("inf")
+        self._deadline = -math.inf
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.monotonic()
+        own = self._deadline - clock()
+        return min(own, self._whole.seconds_left) if self._whole else own
 
-    def is_spent(self, reserve: float = 0.0) -> bool:
-        """Whether no more is left than the share `reserve` of the whole."""
-        return self.seconds_left <= (reserve * self.seconds if reserve else 0.0)
+    def is_spent(self) -> bool:
+        return self.seconds_left <= 0
+
+    def share(self, fraction: float) -> "Budget":
+        """A budget for one stage of a solve: this part of what is left. It stops when this does."""
+        return Budget(fraction * max(self.seconds_left, 0), self)

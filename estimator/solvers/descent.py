@@ -7,7 +7,7 @@ import numpy as np
 from estimator import kernels
 from estimator.arrays import Array, Reals
 from estimator.kernels.buffers import around
-from estimator.statistics import Normalised
+from estimator.statistics import Normalised, correlation_in
 
 _FOLD_COST = 8  # Once sweeps have read this many times p held rows, building Γ would be cheaper.
 
@@ -64,8 +64,7 @@ class Descent:
 
     @property
     def correlation(self) -> Array:
-        buffers = self._buffers
-        whole = buffers.correlation + (buffers.held_errors @ buffers.held).conj()
+        whole = correlation_in(self._buffers)
         correlation: Array = self._turn(whole[self._problem.columns]) / self._scales
         return correlation
 

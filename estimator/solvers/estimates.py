@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimator.arrays import Array, Indices, as_rows
-from estimator.kernels.native import cholesky_in_place, has_full_rank
-from estimator.statistics import Moments, Statistics, resolution
-
-ILL_CONDITIONED = 1e-10  # The smallest pivot of a unit-diagonal Γ that leaves five good digits
+from estimator.statistics import Moments, resolution
 
 
 @dataclass(frozen=True)
@@ -24,14 +21,21 @@ class Caveat:
 UNRESOLVED = Caveat(
     "residual_unresolved",
     "The residual is zero, or below the 1e-7 of the signal that the statistics can resolve. "
-    "noise_std and standard errors say nothing about the noise.",
+    "Ignore noise_std and the standard errors: they say nothing about the noise.",
 )
-COLLINEAR = Caveat(
-    "ill_conditioned",
-    "The columns in use are linearly dependent, or nearly so. "
-    "Single coefficients may have no correct digit, even where predictions are good.",
+OUT_OF_TIME = Caveat(
+    "not_converged",
+    "The time budget ran out, so this is only the best answer found so far. Allow the solve more "
+    "time: OLSPICE_SOLVE_SECONDS in the service, and time_budget in the library.",
 )
-OUT_OF_TIME = Caveat("not_converged", "The solver stopped short of the optimum; see gap.")
+
+
+def distinct(*warnings: Caveat) -> tuple[Caveat, ...]:
+    """The first warning of each code."""
+    first: dict[str, Caveat] = {}
+    for warning in warnings:
+        first.setdefault(warning.code, warning)
+    return tuple(first.values())
 
 
 def reported(description: str, **options: Any) -> Any:
@@ -56,6 +60,18 @@ class Estimate:
     objective: float
     """J at `theta`, whichever estimate this is."""
     warnings: tuple[Caveat, ...] = ()
+    r_squared: float | None = None
+    """The share of y's energy that is explained; about its mean, if there is an intercept."""
+
+    @property
+    def n_used(self) -> int:
+        """The samples behind this estimate."""
+        return self.n
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that this holds."""
+        return self.theta.nbytes
 
     @property
     def support(self) -> Indices:
@@ -100,23 +116,6 @@ def describe(
         "intercept": moments.mean_y - (moments.mean_h @ theta).item(),
         "noise_std": float(np.sqrt(residual_energy / degrees)) if degrees > 0 else 0.0,
         "objective": moments.objective(theta, residual_energy),
-        "warnings": warnings,
+        "warnings": distinct(*warnings),
+        "r_squared": 1 - residual_energy / moments.energy if moments.energy > 0 else 0.0,
     }
-
-
-def conditioning(upper: Array) -> tuple[Caveat, ...]:
-    """A warning, if this pivoted Cholesky factor shows dependent columns."""
-    rank, size = upper.shape
-    if rank < size or (size and abs(upper[-1, -1]) ** 2 < ILL_CONDITIONED):
-        return (COLLINEAR,)
-    return ()
-
-
-def support_conditioning(statistics: Statistics, theta: Array) -> tuple[Caveat, ...]:
-    columns = np.flatnonzero((theta != 0) & (statistics.moments.norms > 0))
-    # No pivot is below the smallest eigenvalue, and that is quicker to bound.
-    shifted = statistics.unit_gram(columns)
-    np.fill_diagonal(shifted, 1 - ILL_CONDITIONED)
-    if cholesky_in_place(shifted) or has_full_rank(statistics.unit_gram(columns), ILL_CONDITIONED):
-        return ()
-    return (COLLINEAR,)

@@ -11,22 +11,24 @@ import numpy as np
 from scipy.linalg.lapack import dpotrs
 
 from estimator.arrays import Array, Reals
-from estimator.kernels.native import cholesky_in_place, pivoted_cholesky
+from estimator.kernels.native import cholesky_in_place
 from estimator.solvers import conic
 from estimator.solvers.budget import Budget
+from estimator.solvers.cholesky import pivoted_cholesky, was_cut_short
 from estimator.solvers.descent import Descent
+from estimator.solvers.diagnostics import support_conditioning, underfit
 from estimator.solvers.estimates import (
     OUT_OF_TIME,
     CertifiedEstimate,
     describe,
     reported,
-    support_conditioning,
 )
 from estimator.solvers.interface import solver
 from estimator.statistics import Normalised, Statistics, resolution
 
 TOLERANCE = 1e-7  # The relative gap that counts as converged, beyond rounding
 _SWEEPS_PER_CHECK = 12
+_ROUGH_FLOPS = 3e8  # What `rough_minimiser` may spend on one interior-point step, or on sweeps
 _SLOW_FLOPS = 1e10  # A cautious BLAS speed, to tell whether one step fits in the time left
 
 
@@ -83,6 +85,8 @@ class _Search:
         x, support = descent.x, np.flatnonzero(descent.x)
         if x.dtype.kind == "c" or not 0 < len(support) < self.problem.n:
             return False
+        if len(support) ** 3 / 3 / _SLOW_FLOPS > self.budget.seconds_left:
+            return False
         cross, pull = self.problem.cross[support], self.penalty * np.sign(x[support])
         factor = self.problem.statistics.unit_gram(self.problem.columns[support])
         if not cholesky_in_place(factor):
@@ -104,11 +108,11 @@ class _Search:
         needed = done * max(math.log(gap / TOLERANCE), 0) / -math.log(gap)
         return min(math.ceil(needed) + 2, _SWEEPS_PER_CHECK)
 
-    def descend(self, limit: float, reserve: float) -> None:
+    def descend(self, limit: float, budget: Budget) -> None:
         """Sweep until converged, stalled at a zero residual, or out of sweeps or time."""
         descent, done = self.descent, 0
         signs = tried = b""
-        while done < limit and not self.within(TOLERANCE) and not self.budget.is_spent(reserve):
+        while done < limit and not self.within(TOLERANCE) and not budget.is_spent():
             earlier, signs = signs, np.sign(descent.x.real).astype(np.int8).tobytes()
             has_jumped = False
             if earlier == signs != tried:
@@ -126,7 +130,9 @@ class _Search:
 
     def follow_central_path(self) -> None:
         # Any factor of [H y]ᴴ[H y] can stand in for the data, and this one has the fewest rows.
-        upper, order = pivoted_cholesky(self.problem.augmented(), 1e-14)
+        upper, order = pivoted_cholesky(self.problem.augmented(), 1e-14, self.budget)
+        if was_cut_short(upper, self.budget):
+            return
         factor = upper[:, np.argsort(order)]
         matrix, target = factor[:, :-1], factor[:, -1]
         for x, bound in conic.iterates(matrix, target, self.penalty):
@@ -145,17 +151,43 @@ class _Search:
             if self.offer(x, self.problem.residual_energy(x), allowance):
                 return
 
-    def run(self) -> None:
+    def run(self, is_rough: bool) -> None:
         size, parts = len(self.x), self.x.itemsize // 8
         rank = min(self.problem.n, size) + 1
         step_flops = (parts * rank) ** 2 * parts * (size + rank / 3)
+        if is_rough and step_flops > _ROUGH_FLOPS:
+            self.descend(max(_ROUGH_FLOPS / (parts * size) ** 2, 24), self.budget)
+            return
         if step_flops / _SLOW_FLOPS > self.budget.seconds / 2:
-            self.descend(np.inf, reserve=0)
+            self.descend(np.inf, self.budget)
             return
         limit = 200 + 12 * step_flops / (parts * size) ** 2
-        self.descend(limit, reserve=2 / 3)
+        self.descend(limit, self.budget.share(1 / 3))
         if not self.within(TOLERANCE) and not self.budget.is_spent():
             self.follow_central_path()
+
+
+def _search(
+    problem: Normalised, start: Array | None, budget: Budget, is_rough: bool
+) -> _Search | None:
+    """None where zero is a minimiser: with one sample, every coefficient costs what it saves."""
+    if not len(problem.columns) or problem.n <= 1:
+        return None
+    with np.errstate(over="ignore", invalid="ignore"):  # A wild start is simply not taken.
+        first = (
+            np.zeros_like(problem.cross)
+            if start is None
+            else start[problem.columns] / problem.units
+        )
+        search = _Search(problem, first, budget)
+    search.run(is_rough)
+    return search
+
+
+def rough_minimiser(problem: Normalised, budget: Budget) -> Array:
+    """The minimiser in normalised coordinates; of a large problem, what a few sweeps make of it."""
+    search = _search(problem, problem.statistics.hints.start, budget, is_rough=True)
+    return search.x if search else np.zeros_like(problem.cross)
 
 
 def exact(
@@ -166,12 +198,7 @@ def exact(
     moments, problem = statistics.moments, statistics.normalised()
     x, gap, converged = np.zeros_like(problem.cross), 0.0, True
     residual_energy = moments.energy
-    # With one sample every coefficient costs what it saves, so zero is a minimiser.
-    if len(x) and moments.effective_n > 1:
-        with np.errstate(over="ignore", invalid="ignore"):  # A wild start is simply not taken.
-            first = x if start is None else start[problem.columns] / problem.units
-            search = _Search(problem, first, budget)
-        search.run()
+    if search := _search(problem, start, budget, is_rough=False):
         x, gap, converged = search.x, search.gap, search.within(TOLERANCE)
         residual_energy *= search.residual_energy
 
@@ -180,7 +207,8 @@ def exact(
     with np.errstate(over="ignore"):
         prior_variance[problem.columns] = np.abs(theta[problem.columns]) * problem.units
     sigma2 = np.sqrt(residual_energy) * np.sqrt(moments.energy / max(moments.effective_n, 1))
-    warnings = support_conditioning(statistics, theta) + (() if converged else (OUT_OF_TIME,))
+    warnings = (OUT_OF_TIME,) * (not converged) + support_conditioning(statistics, theta, budget)
+    warnings += underfit(statistics, residual_energy, budget, "Read auto.", theta)
     return ExactEstimate(
         name="exact",
         gap=gap,
@@ -192,4 +220,4 @@ def exact(
 
 @solver("exact", ExactEstimate, reads_whole_gram=False)
 def solve(statistics: Statistics, budget: Budget) -> ExactEstimate:
-    return exact(statistics, statistics.start, budget)
+    return exact(statistics, statistics.hints.start, budget)

@@ -26,6 +26,7 @@ class Option:
 
 
 PENALTY = Option("lam", Annotated[float, Field(ge=0, le=1e200)], "The penalty", is_required=True)
+PENALTY_ADVICE = "Lower lam, or read auto."
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from estimator.kernels.buffers import TILE
 from estimator.kernels.lanes import above, lowest, nonzero, seldom
 from estimator.kernels.tiles import add_scaled, conjugate, dot, load, load_within, store, zeros
 from estimator.solvers.descent import Descent
-from estimator.solvers.estimates import COLLINEAR, support_conditioning
+from estimator.solvers.diagnostics import COLLINEAR, support_conditioning
 from estimator.solvers.exact import exact
 from tests.paper import algorithm_1
 from tests.scenes import fitted, gaussian, scene

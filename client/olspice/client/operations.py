@@ -198,7 +198,7 @@ def theta(
     support: Sequence[int] | None = None,
     **options: Any,
 ) -> Operation[Estimate]:
-    """Read an estimate. `options` are those of its further query parameters."""
+    """Read an estimate, such as "auto". `options` are its others, as `keep` or `nonnegative`."""
     params = estimate_params(estimate, lam=lam, support=support, **options)
     return _fetch(policy, Request("GET", path(session_id, "theta"), params), Estimate)
 
@@ -218,7 +218,7 @@ def predict(
     support: Sequence[int] | None = None,
     **options: Any,
 ) -> Operation[Prediction]:
-    """Predict from rows `h`, or a dictionary's `x`. With refit, `level` adds intervals."""
+    """Predict from rows `h`, or a dictionary's `x`. With auto, `level` adds intervals."""
     params = estimate_params(estimate, lam=lam, support=support, level=level, **options)
     content = _given({"h": h, "x": x, "source": source, "weight": weight})
     return _fetch(policy, _json("POST", path(session_id, "predict"), content, params), Prediction)

@@ -69,6 +69,10 @@ class Estimate:
     converged: bool | None = None
     covariance: dict[str, Any] | None = None
     std_error: Array | None = None
+    r_squared: float | None = None
+    n_used: int | None = None
+    probability: Array | None = None
+    importance: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +96,8 @@ def _scalar(value: Any) -> Any:
 
 
 _CONVERTERS: dict[str, Any] = {
-    **dict.fromkeys(("theta", "std_error", "y", "lower", "upper"), _array),
+    **dict.fromkeys(("theta", "y", "lower", "upper"), _array),
+    **dict.fromkeys(("std_error", "probability", "importance"), _array),
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
     "intercept": _scalar,

@@ -1,0 +1,70 @@
+"""Estimates that know their own error: standard errors, and intervals for new samples."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from estimator.arrays import Array, Indices, Reals, as_rows, as_weights
+from estimator.errors import InvalidInputError
+from estimator.solvers.estimates import Estimate, reported
+from estimator.statistics import Moments
+
+
+class Doubt(NamedTuple):
+    """How uncertain theta is: θ[columns] · norms has the covariance root rootᴴ."""
+
+    columns: Indices
+    root: Array
+    moments: Moments
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UncertainEstimate(Estimate):
+    std_error: Reals = reported("In the order of support; null where the data cannot tell")
+    degrees_of_freedom: float
+    _doubt: Doubt | None = field(default=None, repr=False)
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + (self._doubt.root.nbytes if self._doubt else 0)
+
+    def interval(
+        self, h: ArrayLike, level: float = 0.95, weight: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """Student-t bounds for new samples of this weight; for complex data, on each part."""
+        if not 0 < level < 1:
+            raise InvalidInputError(f"level must lie between 0 and 1, not {level!r}")
+        if self.degrees_of_freedom <= 0:
+            raise InvalidInputError(f"an interval needs more samples than the {self.n} so far")
+        if self._doubt is None:
+            raise InvalidInputError("there is no interval, as the solve ran out of time")
+        columns, root, moments = self._doubt
+        rows = as_rows(h, moments.p, self.theta.dtype)
+        centred = (rows[:, columns] - moments.mean_h[columns]) / moments.norms[columns]
+        of_the_mean = moments.has_intercept * moments.inflation / moments.weight
+        noise = self.noise_std * np.sqrt(1 / as_weights(weight, len(rows)) + of_the_mean)
+        spread = np.hypot(noise, np.linalg.norm(centred @ root, axis=1))
+        parts = self.theta.itemsize // 8
+        quantile = -stdtrit(parts * self.degrees_of_freedom, (1 - level) / 2)
+        half = quantile * spread / np.sqrt(parts) * (1 + 1j if parts == 2 else 1)
+        predicted = self.predict(rows)
+        return predicted - half, predicted + half
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SelectedEstimate(UncertainEstimate):
+    """One that has chosen which columns matter."""
+
+    importance: Reals = reported(
+        "In the order of support: each coefficient's size times its column's RMS",
+        default_factory=lambda: np.zeros(0),
+    )
+
+
+def importance(moments: Moments, theta: Array) -> Reals:
+    support = np.flatnonzero(theta)
+    sizes: Reals = np.abs(theta[support]) * moments.norms[support]
+    return sizes / float(np.sqrt(moments.weight)) if len(support) else sizes
