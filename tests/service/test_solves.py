@@ -2,25 +2,17 @@
 
 import asyncio
 import contextlib
-import time
 
-import psutil
 import pytest
 
 from app.errors import BusyError
 from app.sessions.turns import Turns
-from tests.calls import ok, post_rows, refused
+from tests.calls import ok, refused
 from tests.processes import Service, until
-from tests.scenes import scene
 from tests.sockets import begin, has_answer, status_of
+from tests.solving import await_rest, await_solving, endless, fill
 
-ROWS, VALUES, _ = scene(150, 300, correlation=0.999)
 SOLVES = "olspice_solve_seconds_count"
-
-
-def endless(number=0):
-    """A query whose solve takes the whole time budget."""
-    return f"estimate=lasso&lam={1e-7 + 1e-10 * number}"
 
 
 def start(directory, redis):
@@ -32,29 +24,6 @@ def start(directory, redis):
 def patient(tmp_path_factory, shared_redis):
     with start(tmp_path_factory.mktemp("patient"), shared_redis) as running:
         yield running
-
-
-def fill(service, path):
-    service.http.put(path, json={"p": 300, "sweeps": 0})
-    ok(post_rows(service.http, path, ROWS, VALUES))
-
-
-def processor_time(service):
-    return sum(psutil.Process(service.process.pid).cpu_times()[:2])
-
-
-def await_solving(service):
-    before = processor_time(service)
-    until(lambda: processor_time(service) > before + 0.15)
-
-
-def await_rest(service):
-    def is_at_rest():
-        before = processor_time(service)
-        time.sleep(0.3)
-        return processor_time(service) < before + 0.02
-
-    until(is_at_rest, 20)
 
 
 @pytest.mark.parametrize("route", ["theta", "events", "predict"])
