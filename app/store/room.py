@@ -12,7 +12,6 @@ from app.settings import MIB
 
 RESERVE = "reserve"
 _OPTION = "?data_dir="
-_SECONDS_BETWEEN_LOOKS = 0.001
 _PATIENCE = 1.0
 
 
@@ -44,6 +43,11 @@ class Space(NamedTuple):
     def for_samples(self) -> int:
         return self.free - self.margin - max(0, self.promised - self.held)
 
+    @property
+    def is_ample(self) -> bool:
+        """With so much room it is enough to look now and then."""
+        return self.for_samples > 2048 * MIB
+
 
 class Room:
     """A worker's view of the disk. It learns of the directory through the server's URL."""
@@ -67,8 +71,9 @@ class Room:
     def claim(self, size: int) -> bool:
         """Whether there is room for a write of this size, which is then counted as made."""
         if time.monotonic() > self._next_look:
-            self._usable = Space.of(self._directory).for_samples
-            self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+            space = Space.of(self._directory)
+            self._usable = space.for_samples
+            self._next_look = time.monotonic() + (0.05 if space.is_ample else 0.001)
         if size > self._usable:
             return False
         self._usable, self._give_up = self._usable - size, None

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import redis
 
@@ -131,6 +132,20 @@ def test_a_disk_filled_by_a_stranger_keeps_reads_and_removals_even_over_a_restar
     (disk.path / "stranger").unlink()
     assert until(lambda: http.post("/sessions/kept/samples", json=SAMPLE).json().get("n")) == 2
     assert "died" not in cramped.log
+
+
+def test_a_server_that_dies_on_a_full_disk_is_restarted_however_often(disk, cramped):
+    def server():
+        return [child for child in cramped.children() if "valkey" in child.name()]
+
+    until(lambda: cramped.http.put("/sessions/survivor", json={"p": 1}).is_success)
+    disk.fill()
+    try:
+        for _ in range(7):
+            until(server, ignoring=(psutil.NoSuchProcess,))[0].kill()
+            until(lambda: cramped.http.get("/sessions/survivor").is_success)
+    finally:
+        (disk.path / "stranger").unlink()
 
 
 @contextlib.contextmanager

@@ -22,7 +22,6 @@ from app.store.embedded.binary import client_at
 from app.store.embedded.journal import newest_journal
 from app.store.room import RESERVE, Space
 
-_SECONDS_BETWEEN_ROUNDS = 0.1
 _SECONDS_AFTER_A_FAILURE = 5.0
 _SMALLEST_REWRITE = 128 * MIB
 _JOURNAL_TAIL = MIB // 2  # Enough for thousands of deletes and revocations
@@ -47,7 +46,7 @@ class Keeper:
         self._reserve = directory / RESERVE
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._keep, name="disk-keeper", daemon=True)
-        self._was_full, self._last_rewrite = False, 0.0
+        self._was_full, self._is_ample, self._last_rewrite = False, False, 0.0
 
     def __enter__(self) -> None:
         self._round()
@@ -60,17 +59,17 @@ class Keeper:
         self._reserve.unlink(missing_ok=True)
 
     def _keep(self) -> None:
-        while not self._stopping.wait(_SECONDS_BETWEEN_ROUNDS):
+        while not self._stopping.wait(0.5 if self._is_ample else 0.1):
             self._round()
 
     def _round(self) -> None:
         with contextlib.suppress(redis.RedisError, OSError):  # The server may be restarting.
-            self._guard_tail()
+            self.guard_tail()
             info = self._client.info("persistence", "memory")
             if not (info["loading"] or info["aof_rewrite_in_progress"]):
                 self._tend(info)
 
-    def _guard_tail(self) -> None:
+    def guard_tail(self) -> None:
         """Blocks set aside past the journal's end are safe from a stranger who fills the disk."""
         if journal := newest_journal(self._directory):
             tail = (journal, journal.stat().st_size, _JOURNAL_TAIL, _FALLOC_FL_KEEP_SIZE)
@@ -88,6 +87,7 @@ class Keeper:
 
     def _tend(self, info: dict[str, Any]) -> None:
         space = Space.of(self._directory)
+        self._is_ample = space.is_ample
         # A rewritten file is no larger than the data is in memory. Whole steps change less often.
         data, size = info["used_memory_dataset"], info["aof_current_size"]
         needed, waste = (data // _JOURNAL_TAIL + 2) * _JOURNAL_TAIL, size - data
@@ -101,7 +101,7 @@ class Keeper:
             self._last_rewrite = time.monotonic()
             self._set_reserve(needed, 0)
             self._client.bgrewriteaof()
-            self._guard_tail()
+            self.guard_tail()
             return
         held = min(needed, max(space.held, space.free + space.held - space.margin // 2))
         if needed != space.promised or held > space.held:

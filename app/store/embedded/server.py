@@ -25,7 +25,7 @@ from app.store.checks import DURABLE
 from app.store.embedded import journal
 from app.store.embedded.binary import client_at, server_binary
 from app.store.embedded.keeper import Keeper
-from app.store.room import Room
+from app.store.room import Room, Space
 
 _MAX_SOCKET_PATH = 100
 _PATIENCE = 60.0
@@ -72,7 +72,8 @@ class EmbeddedServer:
                 raise StartupError(f"cannot use {self._directory} for data: {error}") from None
             cleanup.callback(self._stop)
             self._await_ready()
-            cleanup.enter_context(Keeper(self._directory, self._socket))
+            self._keeper = Keeper(self._directory, self._socket)
+            cleanup.enter_context(self._keeper)
             threading.Thread(target=self._supervise, name="embedded-server", daemon=True).start()
             self._cleanup = cleanup.pop_all()
         return self
@@ -138,13 +139,22 @@ class EmbeddedServer:
             time.sleep(0.01)
         raise StartupError(f"the embedded server did not start: see {self._directory}/valkey.log")
 
+    def _is_disk_full(self) -> bool:
+        with contextlib.suppress(OSError):
+            self._keeper.guard_tail()
+            space = Space.of(self._directory)
+            return space.free < space.margin
+        return False
+
     def _supervise(self) -> None:
         deaths: list[float] = []
         while True:
             status = self._process.wait()
-            deaths = [death for death in deaths if death > time.monotonic() - 60] + [
-                time.monotonic()
-            ]
+            deaths = [death for death in deaths if death > time.monotonic() - 60]
+            if self._is_disk_full():  # That will pass, and until then there are reads to serve.
+                self._stopping.wait(0.1)
+            else:
+                deaths.append(time.monotonic())
             with self._changing:
                 if self._stopping.is_set():
                     return
