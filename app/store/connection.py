@@ -6,7 +6,7 @@ through it must be safe to repeat.
 
 import asyncio
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from typing import Any
 
 from redis import exceptions
@@ -30,27 +30,28 @@ class Connection:
         url, self._room = Room.named_in(url)
         self._settings, self._topology = settings, topology_at(url, settings)
         self._trips = Trips(self._topology, settings)
+        self._patience = min(_RETRY_SECONDS, settings.redis_timeout)
 
     async def close(self) -> None:
         await self._trips.close()
         await self._topology.close()
 
-    async def command(self, name: str, key: str, *arguments: Any, bulky: bool = False) -> Any:
+    def command(self, name: str, key: str, *arguments: Any, bulky: bool = False) -> Awaitable[Any]:
         """A command on one key. Say `bulky` if its reply may be large."""
-        return await self._send(key, (name, key, *arguments), None, False, bulky)
+        return self._send(key, (name, key, *arguments), None, False, bulky)
 
-    async def run(
+    def run(
         self,
         script: Script,
         keys: Sequence[str],
         *arguments: Any,
         replicated: bool = False,
         bulky: bool = False,
-    ) -> Any:
+    ) -> Awaitable[Any]:
         """Run a script. A `replicated` one also waits for replicas, if the settings say so."""
         command = ("EVALSHA", script.sha, len(keys), *keys, *arguments)
         waits = replicated and self._settings.wait_replicas > 0
-        return await self._send(keys[0], command, script, waits, bulky)
+        return self._send(keys[0], command, script, waits, bulky)
 
     async def confirm(self, meta_key: str) -> None:
         """Wait until replicas have all that the primary did to a session, if the settings say so.
@@ -67,11 +68,12 @@ class Connection:
         if self._room and script and script.needs_disk and not self._room.claim(len(packed)):
             await self._room.await_claim(len(packed))
         bulky = bulky or len(packed) > _BULKY_BYTES
-        give_up = time.monotonic() + min(_RETRY_SECONDS, self._settings.redis_timeout)
-        pause, may_have_run = 0.005, False
+        began, pause, may_have_run = time.monotonic(), 0.005, False
         while True:
             try:
-                node = await self._topology.node_of(key)
+                if not self._topology.is_mapped:
+                    await self._topology.map()
+                node = self._topology.node_of(key)
                 try:
                     return await self._trips.send(node, packed, waits, bulky)
                 except exceptions.AskError:
@@ -82,7 +84,7 @@ class Connection:
                     command = ("EVAL", script.source, *command[2:])
                     packed = pack_command(command)
                     continue
-                if not may_pass(error) or time.monotonic() + pause > give_up:
+                if not may_pass(error) or time.monotonic() + pause > began + self._patience:
                     failure = meaning(error, key)
                     if may_have_run and isinstance(failure, StoreFullError):
                         # "Full" would promise that nothing was stored.
@@ -114,7 +116,7 @@ class Connection:
 
         try:
             async with asyncio.timeout(self._settings.redis_timeout):
-                await self._topology.node_of("")
+                await self._topology.map()
                 return [await ask(target) for target in self._topology.each_primary()]
         except ANY_FAILURE as error:
             raise meaning(error, "") from None

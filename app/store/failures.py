@@ -23,8 +23,8 @@ def may_pass(error: Exception) -> bool:
     """Whether the same command could succeed a moment later."""
     if isinstance(error, exceptions.AuthenticationError):
         return False
-    # UNBLOCKED ends a wait for replicas when the primary is demoted.
-    return isinstance(error, _OUTAGES + REDIRECTS) or str(error).startswith("UNBLOCKED")
+    # UNBLOCKED ends a wait for replicas when the primary is demoted, and BUSY is a slow script.
+    return isinstance(error, _OUTAGES + REDIRECTS) or str(error).startswith(("UNBLOCKED", "BUSY "))
 
 
 def meaning(error: Exception, key: str) -> ServiceError:

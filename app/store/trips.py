@@ -23,7 +23,7 @@ from app.store.topologies import Link, Topology
 # redis-py's own packing wraps this one, at five times the cost. Its type stub takes only 1-tuples.
 pack_command: Callable[[Any], bytes] = hiredis.pack_command
 
-_MOST_COMMANDS = 256
+_FEW_COMMANDS, _MOST_COMMANDS = 8, 256
 _PRIMARY_CHECK = pack_command(("EVAL", scripts.PRIMARY.source, 0))
 _NO_PRIMARY = (exceptions.ReadOnlyError, exceptions.MasterDownError)
 
@@ -65,10 +65,15 @@ class Trips:
         return passenger.reply
 
     async def _drive(self, node: Hashable, waits: bool, queue: list[_Passenger]) -> None:
+        count = 0
         try:
             while queue:
-                aboard = [each for each in queue[:_MOST_COMMANDS] if not each.reply.done()]
-                del queue[:_MOST_COMMANDS]
+                # Half of the load, so that Redis works on one half while this worker works on the
+                # other. If all travelled together, each would be idle in turn.
+                half = (len(queue) + count + 1) // 2
+                count = min(max(half, _FEW_COMMANDS), len(queue), _MOST_COMMANDS)
+                aboard = [each for each in queue[:count] if not each.reply.done()]
+                del queue[:count]
                 try:
                     async with asyncio.timeout(self._settings.redis_timeout), self._slots:
                         await self._travel(node, aboard, waits)
@@ -80,6 +85,7 @@ class Trips:
                     _refuse(aboard, error)
                     await self._topology.distrust(node)
         finally:
+            _refuse(queue, ConnectionError("the connection was closed"))
             if self._queues.get((node, waits)) is queue:
                 del self._queues[node, waits]
 

@@ -1,3 +1,4 @@
+import asyncio
 import signal
 import threading
 import time
@@ -6,6 +7,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from app.settings import Settings
+from app.store.catalog import Catalog
+from app.store.connection import Connection
+from app.store.log import SessionLog, Write, Writer
 from olspice import Client
 from tests.calls import ok, refused
 from tests.cluster import (
@@ -187,3 +192,22 @@ def test_a_cluster_node_without_the_flag_is_refused(cluster, tmp_path):
     service = Service(tmp_path, redis_url=cluster.url).launch()
     assert service.process.wait(120) != 0
     assert "--redis-cluster" in service.log
+
+
+async def test_sessions_share_a_trip_and_a_wait_for_each_shard(cluster):
+    settings = Settings(redis_url=cluster.url, redis_cluster=True, wait_replicas=1)
+    connection = Connection(cluster.url, settings)
+    catalog, logs = Catalog(connection, settings), []
+    try:
+        for name in (f"shared-{number}" for number in range(60)):
+            record, _ = await catalog.create(name, b"{}")
+            logs.append(SessionLog(connection, settings, Writer(), name, record.epoch))
+            await logs[-1].append(0, [Write(b"warm", 1)])
+        for node in cluster.primaries():
+            node.client.config_resetstat()
+        results = await asyncio.gather(*(log.append(1, [Write(b"a", 1)]) for log in logs))
+        waits = [node.client.info("commandstats")["cmdstat_wait"] for node in cluster.primaries()]
+        assert {view.head.n for view, _ in results} == {2}
+        assert all(1 <= each["calls"] <= 3 for each in waits)
+    finally:
+        await connection.close()

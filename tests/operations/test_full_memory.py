@@ -101,5 +101,5 @@ def test_a_write_that_filled_redis_and_lost_its_reply_is_neither_507_nor_doubled
 ):
     ok(post(second, "edge", 1))
     running[1].cut_next(1, b"{edge}:log", then=lambda: server.client.config_set("maxmemory", 1))
-    assert refused(post(second, "edge", 150), 503) == "store_unavailable"
-    assert ok(second.get("/sessions/edge"))["n"] == 151
+    assert refused(post(second, "edge", 2), 503) == "store_unavailable"
+    assert ok(second.get("/sessions/edge"))["n"] == 3

@@ -4,6 +4,10 @@ import re
 
 import pytest
 
+from app.errors import StartupError
+from app.settings import Settings
+from app.store.checks import COMMANDS, require_usable
+from app.store.connection import Connection
 from estimator import dumps
 from tests.calls import ok, post_rows, refused
 from tests.processes import ROOT, Redis, Service, program
@@ -34,8 +38,6 @@ def running(request, tmp_path_factory):
 
 
 def test_the_documented_rules_grant_every_command_in_the_source():
-    from app.store.checks import COMMANDS
-
     used = {
         name
         for file in (ROOT / "app").rglob("*")
@@ -84,11 +86,6 @@ def test_a_counter_that_is_no_number_is_damage(running, sid, path):
     [(["-time", "-xtrim"], "TIME, XTRIM"), (["-eval"], "EVAL"), (["resetkeys"], "olspice:index")],
 )
 async def test_the_check_at_start_names_what_is_forbidden(running, changes, named):
-    from app.errors import StartupError
-    from app.settings import Settings
-    from app.store.checks import require_usable
-    from app.store.connection import Connection
-
     connection = Connection(set_user(running[0], *changes), Settings())
     try:
         with pytest.raises(StartupError, match=f"does not allow .*{named}"):
@@ -98,11 +95,15 @@ async def test_the_check_at_start_names_what_is_forbidden(running, changes, name
         await connection.close()
 
 
-def test_a_command_that_was_renamed_away_stops_the_start_in_one_line(tmp_path):
-    with Redis(tmp_path, "--rename-command", "TIME", "clock") as server:
-        service = Service(tmp_path, redis_url=server.url).launch()
+def test_a_renamed_command_stops_the_start_or_else_fails_readiness(tmp_path):
+    server = Redis(tmp_path, "--rename-command", "TIME", "clock")
+    early = Service(tmp_path, redis_url=server.url, redis_timeout=0.5)
+    early.is_ready = lambda: early.http.get("/healthz").is_success
+    with early, server:
+        refused(early.http.get("/readyz"), 503, "does not allow TIME")
+        late = Service(tmp_path, redis_url=server.url).launch()
         try:
-            assert service.process.wait(60) == 1
+            assert late.process.wait(60) == 1
         finally:
-            service.kill()
-        assert service.log.startswith("error: Redis does not allow TIME")
+            late.kill()
+        assert late.log.startswith("error: Redis does not allow TIME")

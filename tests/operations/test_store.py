@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from app.errors import StoreFullError, UnavailableError
+from app.errors import DamagedError, StoreFullError, UnavailableError
 from app.store.log import SessionGoneError, Write
 from tests.cutter import Cutter
 from tests.processes import until
@@ -165,3 +165,18 @@ async def test_listing_skips_what_a_crash_left_in_the_index(connect, server):
     rest, end = await store.catalog.page(cursor, 5)
     assert ([record.id for record in records + rest], end) == (["a", "b"], None)
     assert server.client.zcard("olspice:index") == 2
+
+
+async def test_sessions_share_round_trips_but_not_their_failures(connect, server):
+    store = connect()
+    logs = [await store.log(f"s{number}") for number in range(40)]
+    await statuses(logs[0], Write(b"warm", 1))
+    server.client.set("olspice:{s7}:log", "not a stream")
+    await store.catalog.delete("s8")
+    server.client.config_resetstat()
+    results = await asyncio.gather(
+        *(statuses(log, Write(b"a", 1)) for log in logs), return_exceptions=True
+    )
+    assert server.client.info("stats")["total_reads_processed"] < 12
+    assert [type(result) for result in results[7:9]] == [DamagedError, SessionGoneError]
+    assert results[:7] + results[9:] == [["appended"]] * 38

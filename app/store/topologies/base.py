@@ -19,11 +19,15 @@ class Topology(ABC):
     """Whether a primary that was demoted goes on answering reads, as if nothing had happened."""
 
     def __init__(self, client: Any) -> None:
-        self.client = client
+        self.client, self.is_mapped = client, False
         self._search: asyncio.Task[None] | None = None
 
+    async def map(self) -> None:
+        """Learn which servers there are. `node_of` needs that done once."""
+        self.is_mapped = True
+
     @abstractmethod
-    async def node_of(self, key: str) -> Hashable:
+    def node_of(self, key: str) -> Hashable:
         """The primary that is believed to hold `key`."""
 
     @abstractmethod

@@ -8,6 +8,7 @@ from typing import Any
 
 from redis.asyncio.cluster import ClusterNode, RedisCluster
 from redis.cluster import PRIMARY
+from redis.crc import key_slot
 
 from app.store.topologies.base import Link, Topology
 
@@ -32,17 +33,16 @@ class Cluster(Topology):
     def __init__(self, url: str, options: dict[str, Any]) -> None:
         super().__init__(_GrowingCluster.from_url(url, require_full_coverage=False, **options))
         self._timeout: float = options["socket_timeout"]
-        self._has_map = False
 
-    async def node_of(self, key: str) -> str:
-        if not self._has_map:
-            async with asyncio.timeout(self._timeout):
-                await self.client.initialize()
-            self._has_map = True
-        slots = self.client.nodes_manager.slots_cache
-        if nodes := slots.get(self.client.keyslot(key)):
+    async def map(self) -> None:
+        async with asyncio.timeout(self._timeout):
+            await self.client.initialize()
+        await super().map()
+
+    def node_of(self, key: str) -> str:
+        if nodes := self.client.nodes_manager.slots_cache.get(key_slot(key.encode())):
             return str(nodes[0].name)
-        await self.distrust(None)
+        self._search_in_background(self.client.nodes_manager.initialize)
         raise ConnectionError("no node serves this slot")
 
     @contextlib.asynccontextmanager
@@ -56,10 +56,10 @@ class Cluster(Topology):
         finally:
             server.release(link)
 
-    async def distrust(self, node: str | None) -> None:
+    async def distrust(self, node: str) -> None:
         nodes = self.client.nodes_manager
         self._search_in_background(partial(nodes.initialize, last_failed_node_name=node))
-        if node and (server := self.client.get_node(node_name=node)):
+        if server := self.client.get_node(node_name=node):
             await server.disconnect_free_connections()
 
     def each_primary(self) -> list[dict[str, Any]]:

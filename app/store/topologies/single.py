@@ -1,5 +1,6 @@
 """One primary at a time, which a failover replaces."""
 
+import asyncio
 import contextlib
 import time
 from collections.abc import AsyncIterator
@@ -26,7 +27,7 @@ class OneAddress(Topology):
     def from_url(cls, url: str, options: dict[str, Any]) -> Self:
         return cls(Redis.from_url(url, **options))
 
-    async def node_of(self, key: str) -> None:
+    def node_of(self, key: str) -> None:
         return None
 
     @contextlib.asynccontextmanager
@@ -40,8 +41,9 @@ class OneAddress(Topology):
     async def distrust(self, node: None) -> None:
         pool = self.client.connection_pool
         await pool.update_active_connections_for_reconnect()
-        with contextlib.suppress(exceptions.TimeoutError):
-            await pool.disconnect(inuse_connections=False)
+        # They are closed at once. What can take long is a dead server's farewell over TLS.
+        with contextlib.suppress(TimeoutError, exceptions.TimeoutError):
+            await asyncio.wait_for(pool.disconnect(inuse_connections=False), 0.1)
 
 
 def _address(text: str) -> tuple[str, int]:
@@ -77,7 +79,7 @@ class Sentinels(OneAddress):
         super().__init__(self._sentinels.master_for(unquote(name), **options | given))
         self._next_question = 0.0
 
-    async def node_of(self, key: str) -> None:
+    def node_of(self, key: str) -> None:
         # A primary that was replaced while in good health takes writes for some seconds more, and
         # loses them. The pool drops its connections as soon as it hears of another address.
         if time.monotonic() > self._next_question:
