@@ -18,7 +18,7 @@ def script(name: str, *arguments: object) -> list[str]:
 
 
 def seconds_per_request(url: str, options: Sequence[str] = (), connections: int = 32) -> float:
-    """The service answers a write only once it is applied, so this includes the arithmetic."""
+    """This includes the arithmetic, which the service never lets fall 0.1 ms behind a session."""
     load = ["-t1", f"-c{connections}", f"-d{_SECONDS}s", "--timeout=30s"]
     report = subprocess.check_output(["wrk", *load, url, *options], text=True)
     rate = re.search(r"Requests/sec:\s*([\d.]+)", report)

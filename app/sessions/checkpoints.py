@@ -29,9 +29,13 @@ class Checkpointer:
         self._second_limit = max(1.0, state_bytes / _STATE_BYTES_PER_SECOND)
         self.saving: asyncio.Task[None] | None = None
 
-    def _pressure(self) -> float:
+    def _is_over(self, multiple: int) -> bool:
+        """Whether the log has reached this multiple of either of its limits."""
         backlog = self._replica.backlog
-        return max(backlog.bytes / self._byte_limit, backlog.seconds / self._second_limit)
+        return (
+            backlog.bytes >= multiple * self._byte_limit
+            or backlog.seconds >= multiple * self._second_limit
+        )
 
     def _start(self) -> asyncio.Task[None]:
         if self.saving is None or self.saving.done():
@@ -52,13 +56,12 @@ class Checkpointer:
         self._replica.backlog.trim(position.seq)
 
     def after_write(self) -> None:
-        if self._pressure() >= 1:
+        if self._is_over(1):
             self._start()
 
-    async def before_write(self) -> None:
-        """Hold writers back, or fail them, while the log is far too long."""
-        if self._pressure() >= _OVERDUE:
-            await self._start()
+    def before_write(self) -> asyncio.Task[None] | None:
+        """What writers must await, and may be failed by, while the log is far too long."""
+        return self._start() if self._is_over(_OVERDUE) else None
 
     def to_free_memory(self, checkpoint_bytes: int) -> asyncio.Task[None] | None:
         """Save now, unless Redis would plainly hold more afterwards than it does."""

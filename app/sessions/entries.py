@@ -1,6 +1,5 @@
 """The payload of a log entry: a batch of raw samples, or a state to merge. See docs/storage.md."""
 
-import itertools
 import math
 import struct
 from collections.abc import Sequence
@@ -8,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import orjson
 import xxhash
+from numpy.typing import DTypeLike
 
 from app.errors import DamagedError
 from app.ingest.batch import Batch
@@ -18,9 +18,12 @@ _VERSION = 1
 _SAMPLES, _WEIGHTED_SAMPLES, _MERGE = range(3)
 _HEADER = struct.Struct("<BB2xI")  # version, kind, rows
 _CHECKSUM_BYTES = 8
+_ONE = struct.pack("<d", 1)
+_ONE_SAMPLE = _HEADER.pack(_VERSION, _SAMPLES, 1)
+_Bytes = bytes | memoryview
 
 
-def _sealed(kind: int, rows: int, *parts: bytes | memoryview) -> bytes:
+def _sealed(kind: int, rows: int, *parts: _Bytes) -> bytes:
     header = _HEADER.pack(_VERSION, kind, rows)
     checksum = xxhash.xxh3_64(header)
     for part in parts:
@@ -29,7 +32,7 @@ def _sealed(kind: int, rows: int, *parts: bytes | memoryview) -> bytes:
 
 
 def encode_batch(batch: Batch) -> bytes:
-    parts: list[bytes | memoryview] = [batch.inputs.data, batch.values.data]
+    parts: list[_Bytes] = [batch.inputs.data, batch.values.data]
     if batch.weights is not None:
         parts.append(batch.weights.data)
     if batch.sources:
@@ -39,7 +42,8 @@ def encode_batch(batch: Batch) -> bytes:
 
 def encode_sample(doubles: bytes) -> bytes:
     """The payload of one sample, whose h and y already stand side by side."""
-    return _sealed(_SAMPLES, 1, doubles)
+    content = _ONE_SAMPLE + doubles
+    return content + xxhash.xxh3_64_digest(content)
 
 
 def encode_merge(state: bytes) -> bytes:
@@ -47,7 +51,7 @@ def encode_merge(state: bytes) -> bytes:
 
 
 def is_merge(payload: bytes) -> bool:
-    return payload[1:2] == bytes([_MERGE])
+    return len(payload) > 1 and payload[1] == _MERGE
 
 
 def is_joinable(payload: bytes) -> bool:
@@ -66,53 +70,56 @@ def join_payloads(payloads: Sequence[bytes], spec: Spec) -> bytes:
     return _sealed(_SAMPLES, total, *inputs, *values)
 
 
-def _decode(payload: bytes, spec: Spec) -> Batch | Model:
-    content = memoryview(payload)[:-_CHECKSUM_BYTES]
-    if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
-        raise DamagedError("an entry in the session's log fails its checksum")
-    version, kind, rows = _HEADER.unpack_from(content)
-    if version != _VERSION:
-        raise DamagedError(
-            f"the log has an entry of version {version}; this release reads {_VERSION}"
-        )
-    offset = _HEADER.size
-    if kind == _MERGE:
-        other: Model = loads(bytes(content[offset:]), max_p=spec.p, trusted=True)
-        return other
-    inputs = np.frombuffer(payload, spec.input_dtype, rows * math.prod(spec.input_shape), offset)
-    values = np.frombuffer(payload, spec.dtype, rows, offset + inputs.nbytes)
-    offset += inputs.nbytes + values.nbytes
-    batch = Batch(inputs.reshape(rows, *spec.input_shape), values)
-    if kind == _WEIGHTED_SAMPLES:
-        batch.weights = np.frombuffer(payload, float, rows, offset)
-        offset += batch.weights.nbytes
-    if offset < len(content):
-        batch.sources = orjson.loads(content[offset:])
-    return batch
+class _Samples:
+    """Neighbouring entries, gathered for one call to the model.
+
+    Each call has a fixed cost, and so has each array, but the result is the same.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._input_bytes = math.prod(spec.input_shape) * spec.input_dtype.itemsize
+        self._inputs: list[_Bytes] = []
+        self._values: list[_Bytes] = []
+        self._weights: list[_Bytes] = []
+        self._sources: list[tuple[str, int]] = []
+
+    def add(self, content: memoryview, rows: int, is_weighted: bool) -> None:
+        values = _HEADER.size + rows * self._input_bytes
+        weights = values + rows * self._spec.dtype.itemsize
+        end = weights + rows * len(_ONE) * is_weighted
+        self._inputs.append(content[_HEADER.size : values])
+        self._values.append(content[values:weights])
+        self._weights.append(content[weights:end] if is_weighted else _ONE * rows)
+        if end < len(content):
+            self._sources += orjson.loads(content[end:])
+
+    def teach(self, model: Model) -> None:
+        if self._values:
+            spec, values = self._spec, _array(self._values, self._spec.dtype)
+            inputs = _array(self._inputs, spec.input_dtype).reshape(len(values), *spec.input_shape)
+            model.absorb(inputs, values, _array(self._weights, float), self._sources)
 
 
-def _joined(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
-
-
-def _learn(model: Model, batches: list[Batch]) -> None:
-    """Neighbouring batches go in one call: each call has a fixed cost, but the same result."""
-    inputs = _joined([batch.inputs for batch in batches])
-    values = _joined([batch.values for batch in batches])
-    weights = np.ones(len(values))
-    if any(batch.weights is not None for batch in batches):
-        weights = _joined([np.ones(len(b)) if b.weights is None else b.weights for b in batches])
-    model.absorb(inputs, values, weights, [run for batch in batches for run in batch.sources])
+def _array(parts: list[_Bytes], dtype: DTypeLike) -> Array:
+    return np.frombuffer(parts[0] if len(parts) == 1 else b"".join(parts), dtype)
 
 
 def apply_entries(model: Model, spec: Spec, payloads: Sequence[bytes]) -> None:
-    decoded = (_decode(payload, spec) for payload in payloads)
-    for _, neighbours in itertools.groupby(decoded, type):
-        batches = []
-        for item in neighbours:
-            if isinstance(item, Batch):
-                batches.append(item)
-            else:
-                model.merge(item)
-        if batches:
-            _learn(model, batches)
+    samples = _Samples(spec)
+    for payload in payloads:
+        content = memoryview(payload)[:-_CHECKSUM_BYTES]
+        if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
+            raise DamagedError("an entry in the session's log fails its checksum")
+        version, kind, rows = _HEADER.unpack_from(content)
+        if version != _VERSION:
+            raise DamagedError(
+                f"the log has an entry of version {version}; this release reads {_VERSION}"
+            )
+        if kind == _MERGE:
+            samples.teach(model)
+            samples = _Samples(spec)
+            model.merge(loads(bytes(content[_HEADER.size :]), max_p=spec.p, trusted=True))
+        else:
+            samples.add(content, rows, kind == _WEIGHTED_SAMPLES)
+    samples.teach(model)

@@ -34,36 +34,35 @@ def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
     return group
 
 
-def _sharing(write: Write) -> str | None:
-    """Neighbours for which this is equal, and not None, can share one log entry.
+def runs(group: Sequence[Queued]) -> list[list[Write]]:
+    """The group's writes in order, cut into those that become one log entry.
 
     Redis may refuse a write for its key or its source, so such a write needs its own entry. It
     refuses all writes of a token or none.
     """
-    is_anonymous = not (write.key or write.sources)
-    may_share = is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
-    return write.token_id if may_share else None
-
-
-def runs(group: Sequence[Queued]) -> list[list[Write]]:
-    """The group's writes in order, cut into those that become one log entry."""
-    found = []
-    for sharing, run in itertools.groupby([write for write, _ in group], _sharing):
-        writes = list(run)
-        found += [[write] for write in writes] if sharing is None else [writes]
+    found: list[list[Write]] = []
+    open_to = None  # The token whose next write may join the last run
+    for write, _ in group:
+        is_anonymous = not (write.key or write.sources)
+        may_share = (
+            is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
+        )
+        if may_share and write.token_id == open_to:
+            found[-1].append(write)
+        else:
+            found.append([write])
+        open_to = write.token_id if may_share else None
     return found
 
 
 def joined(run: Sequence[Write], spec: Spec) -> Write:
-    if len(run) == 1:
-        return run[0]
     payload = join_payloads([write.payload for write in run], spec)
     return Write(payload, sum(write.samples for write in run), token_id=run[0].token_id)
 
 
 def own_outcomes(run: Sequence[Write], outcome: Outcome) -> list[Outcome]:
     """The entry's outcome for each of its writes, with the n that this write brought it to."""
-    if outcome.status != b"appended" or len(run) == 1:
+    if outcome.status != b"appended":
         return [outcome] * len(run)
     status, (seq, tag, n), previous_tag = outcome
     counts = [write.samples for write in run]

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Sequence
+from contextvars import Context
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ from app import metrics
 from app.errors import BusyError, UnavailableError
 from app.ingest.spec import stored_spec
 from app.sessions.checkpoints import Checkpointer
-from app.sessions.compute import Compute, spawn
+from app.sessions.compute import Compute
 from app.sessions.groups import Queued, joined, next_group, own_outcomes, runs
 from app.sessions.readings import Readings
 from app.sessions.replica import Replica
@@ -76,42 +76,47 @@ class LiveSession:
         return future
 
     def _wake(self) -> None:
-        if self._pump is None or self._pump.done():
-            self._pump = spawn(self._run())
+        if self._pump is None:
+            self._pump = asyncio.create_task(self._run(), context=Context())
 
     async def _run(self) -> None:
-        while self._writes or self._readers:
-            group, readers, self._readers = next_group(self._writes, self.spec), self._readers, []
-            outcomes: list[Outcome] = []
-            try:
-                await self._exchange(runs(group), outcomes)
-            except Exception as error:
-                self._fail(error, group, outcomes, readers)
-                continue
-            answer = partial(self._answer, group, outcomes, readers)
-            if self.replica.applying and not self.replica.applying.done():
-                self.replica.applying.add_done_callback(answer)
-            else:
-                answer()
+        try:
+            while self._writes or self._readers:
+                group, readers = next_group(self._writes, self.spec), self._readers
+                self._readers = []
+                outcomes: list[Outcome] = []
+                try:
+                    await self._exchange(group, outcomes)
+                except Exception as error:
+                    self._fail(error, group, outcomes, readers)
+                    continue
+                if (applying := self.replica.applying) and not applying.done():
+                    applying.add_done_callback(partial(self._answer, group, outcomes, readers))
+                else:
+                    self._answer(group, outcomes, readers)
+        finally:
+            self._pump = None
 
-    async def _exchange(self, shared: Sequence[list[Write]], outcomes: list[Outcome]) -> None:
-        replica, writes = self.replica, [joined(run, self.spec) for run in shared]
+    async def _exchange(self, group: list[Queued], outcomes: list[Outcome]) -> None:
+        replica = self.replica
         if self.is_gone or replica.damage:
             raise replica.damage or SessionGoneError
         if not self.is_loaded:
             await replica.follow(await replica.load("cold"))
-        elif not writes:
+        elif not group:
             await replica.follow(await self._log.read(replica.fetched.seq))
-        if not writes:
+        if not group:
             return
-        await self.checkpointer.before_write()
+        if saving := self.checkpointer.before_write():
+            await saving
+        shared = runs(group)
+        writes = [run[0] if len(run) == 1 else joined(run, self.spec) for run in shared]
         view, results = await self._log.append(replica.fetched.seq, writes)
-        for run, result in zip(shared, results, strict=True):
-            outcomes += own_outcomes(run, result)
         own, samples = [], 0
-        for write, (status, position, previous_tag) in zip(writes, results, strict=True):
-            if status == b"appended":
-                own.append(Entry(position, previous_tag, write.payload))
+        for run, write, result in zip(shared, writes, results, strict=True):
+            outcomes += [result] if len(run) == 1 else own_outcomes(run, result)
+            if result.status == b"appended":
+                own.append(Entry(result.position, result.previous_tag, write.payload))
                 samples += write.samples
         metrics.SAMPLES.inc(samples)
         await replica.follow(view, own)

@@ -38,24 +38,12 @@ class Sessions:
         session_id: str,
         action: Callable[[LiveSession], Awaitable[_Result]],
         epoch: str | None = None,
-    ) -> _Result:
-        """As `visit`, but an action that finds Redis full is run again once there is room."""
-        try:
-            return await self.visit(session_id, action, epoch)
-        except MemoryFullError as refusal:
-            return await self._relief.retried(
-                refusal, partial(self.visit, session_id, action, epoch)
-            )
-
-    async def visit(
-        self,
-        session_id: str,
-        action: Callable[[LiveSession], Awaitable[_Result]],
-        epoch: str | None = None,
+        makes_room: bool = True,
     ) -> _Result:
         """Run `action` on the session, and again if its id turns out to have passed to another.
 
-        With `epoch`, only that incarnation will do: a token must not reach a successor.
+        With `epoch`, only that incarnation will do: a token must not reach a successor. With
+        `makes_room`, an action that finds Redis full is run again once there is room.
         """
         for _ in range(_ATTEMPTS):
             session = self._cache.get(session_id) or await self._open(session_id)
@@ -69,6 +57,11 @@ class Sessions:
                 return await action(session)
             except SessionGoneError:
                 self._drop(session)
+            except MemoryFullError as refusal:
+                if not makes_room:
+                    raise
+                again = partial(self.use, session_id, action, epoch, makes_room=False)
+                return await self._relief.retried(refusal, again)
             finally:
                 session.users -= 1
                 if session.replica.damage:

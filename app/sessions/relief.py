@@ -30,8 +30,12 @@ class _Cache(Protocol):
 
     def log_of(self, session_id: str, epoch: str) -> SessionLog: ...
 
-    def visit(
-        self, session_id: str, action: Callable[[LiveSession], Awaitable[_Result]], epoch: str
+    def use(
+        self,
+        session_id: str,
+        action: Callable[[LiveSession], Awaitable[_Result]],
+        epoch: str,
+        makes_room: bool,
     ) -> Awaitable[_Result]: ...
 
 
@@ -99,7 +103,7 @@ class Relief:
             return False
 
         may_shrink = holdings.entries and holdings.tag != hopeless_tag
-        if may_shrink and await self._cache.visit(session_id, checkpoint, epoch):
+        if may_shrink and await self._cache.use(session_id, checkpoint, epoch, makes_room=False):
             self._freed += 1
             return
         self._freed += bool(holdings.forgotten_keys)

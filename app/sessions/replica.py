@@ -20,6 +20,7 @@ _Result = TypeVar("_Result")
 _NOWHERE = Position(-1, b"", 0)
 _QUICK_WORK = 1.2e7  # About a millisecond. Below that, trading the GIL with a thread costs more.
 _QUICK_STATE_BYTES = 1.25e6  # With a larger state, even one sample can take over a millisecond.
+_HELD_WORK = 1e6  # About 0.1 ms, which is the most that a reader pays for held entries
 _QUICK_LOAD_BYTES = 2**16
 
 
@@ -28,6 +29,10 @@ class Replica:
 
     Only the session's own task calls `load` and `follow`, so no request's cancellation can leave
     the estimator half updated.
+
+    A call to the model costs several times what a small sample does. So the worker's own newest
+    entries are *held* until they are worth a call, or until anyone looks at the model. They count
+    as applied, as nobody can tell the difference.
     """
 
     def __init__(self, session_id: str, spec: Spec, log: SessionLog, compute: Compute) -> None:
@@ -36,6 +41,8 @@ class Replica:
         self._lock = asyncio.Lock()
         self._is_small = spec.state_bytes <= _QUICK_STATE_BYTES
         self.fetched = self.applied = _NOWHERE
+        self._held: list[bytes] = []
+        self._held_work = 0.0
         self.applying: asyncio.Task[None] | None = None
         self.damage: ServiceError | None = None
         """Why this copy must not be used again."""
@@ -47,6 +54,8 @@ class Replica:
     ) -> tuple[Position, _Result]:
         """Run `look` between updates. Unless `quick`, the caller must not be cancelled."""
         async with self._lock:
+            if self._held:
+                await self._learn([], self.applied, quick=True)
             if self.damage or self._model is None:
                 raise self.damage or BusyError("the session is being loaded again")
             if self.applied.seq < self._rewound_from:
@@ -79,6 +88,7 @@ class Replica:
         metrics.LOADS.labels(reason).inc()
         async with self._lock:
             self._model, self.fetched = None, _NOWHERE
+            self._held, self._held_work = [], 0.0
             try:
                 self._model = await self._compute.run(
                     self._restore,
@@ -101,8 +111,8 @@ class Replica:
             return "behind"
         if here.seq >= view.head.seq:
             return None if here == view.head else "diverged"
-        following = [entry for entry in view.entries[:1] if entry.position.seq == here.seq + 1]
-        return "diverged" if following and following[0].previous_tag != here.tag else None
+        is_next = view.entries and view.entries[0].position.seq == here.seq + 1
+        return "diverged" if is_next and view.entries[0].previous_tag != here.tag else None
 
     async def follow(self, view: View, own: Sequence[Entry] = ()) -> None:
         """Fetch everything up to the view's head. `own` are entries that need no fetching."""
@@ -115,50 +125,60 @@ class Replica:
                 continue
             self.updated_ms = view.updated_ms
             self.backlog.trim(view.base)
-            entries = self._continuation([*view.entries, *own])
-            if entries:
+            payloads, position = self._continuation([*view.entries, *own])
+            if payloads:
                 if view.entries:
                     metrics.REPLAYED.inc(len(view.entries))
-                await self._apply(entries)
-            elif self.fetched.seq < view.head.seq and not (own or view.is_cut):
+                await self._apply(payloads, position, may_hold=not view.entries)
+            elif self.fetched.seq < view.head.seq and not (own or view.in_pieces):
                 raise self._damaged(f"entry {self.fetched.seq + 1} is missing from its log")
-            if self.fetched.seq >= min(goal, view.head.seq):
+            if self.fetched.seq >= goal or self.fetched.seq >= view.head.seq:
                 return
             view, own, just_loaded = await self._log.read(self.fetched.seq), (), False
 
-    def _continuation(self, candidates: list[Entry]) -> list[Entry]:
-        entries, last = [], self.fetched
-        for entry in candidates:
-            if entry.position.seq == last.seq + 1 and entry.previous_tag == last.tag:
-                entries.append(entry)
-                last = entry.position
-        return entries
+    def _continuation(self, candidates: list[Entry]) -> tuple[list[bytes], Position]:
+        """The payloads that follow what has been fetched, and where they lead."""
+        payloads, last = [], self.fetched
+        for position, previous_tag, payload in candidates:
+            if position.seq == last.seq + 1 and previous_tag == last.tag:
+                payloads.append(payload)
+                last = position
+        return payloads, last
 
-    async def _apply(self, entries: list[Entry]) -> None:
-        await self._settle()
-        payloads, position = [entry.payload for entry in entries], entries[-1].position
-        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(entries)
+    async def _apply(self, payloads: list[bytes], position: Position, may_hold: bool) -> None:
+        if self.applying or self.damage:
+            await self._settle()
+        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(payloads)
         quick = self._is_small and work <= _QUICK_WORK and not any(map(is_merge, payloads))
         self.fetched = position
-        if quick:
-            await self._update(payloads, position, quick=True)
-        else:
+        self.backlog.add(position.seq, sum(map(len, payloads)) + 100 * len(payloads), 0)
+        if not quick:
             self.applying = spawn(self._update(payloads, position, quick=False))
+        elif may_hold and self._held_work + work <= _HELD_WORK and not self._lock.locked():
+            self._held += payloads
+            self._held_work += work
+            self.applied = position
+        else:
+            await self._update(payloads, position, quick=True)
 
     async def _update(self, payloads: list[bytes], position: Position, quick: bool) -> None:
         async with self._lock:
-            started, model = time.perf_counter(), self._model
-            assert model is not None
-            try:
-                await self._compute.run(apply_entries, model, self._spec, payloads, quick=quick)
-                if model.n != position.n:
-                    raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
-            except MemoryError:  # The model is half updated, but what Redis holds is sound.
-                self.damage = BusyError("the worker ran out of memory")
-                return
-            except Exception as error:  # Whatever it was, the estimator can no longer be trusted.
-                self._damaged(str(error))
-                return
+            await self._learn(payloads, position, quick)
+
+    async def _learn(self, payloads: list[bytes], position: Position, quick: bool) -> None:
+        """Apply the held entries and then these. The caller has the lock."""
+        payloads, self._held, self._held_work = self._held + payloads, [], 0.0
+        started, model = time.perf_counter(), self._model
+        assert model is not None
+        try:
+            await self._compute.run(apply_entries, model, self._spec, payloads, quick=quick)
+            if model.n != position.n:
+                raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
+        except MemoryError:  # The model is half updated, but what Redis holds is sound.
+            self.damage = BusyError("the worker ran out of memory")
+        except Exception as error:  # Whatever it was, the estimator can no longer be trusted.
+            self._damaged(str(error))
+        else:
             self.applied, seconds = position, time.perf_counter() - started
-        metrics.APPLY_SECONDS.inc(seconds)
-        self.backlog.add(position.seq, sum(map(len, payloads)) + 100 * len(payloads), seconds)
+            metrics.APPLY_SECONDS.inc(seconds)
+            self.backlog.add(position.seq, 0, seconds)

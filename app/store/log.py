@@ -44,8 +44,8 @@ class View(NamedTuple):
     base: int
     updated_ms: int
     entries: list[Entry]
-    is_cut: bool = False
-    """Whether entries were left out that only a further `read` will bring."""
+    in_pieces: Entry | None = None
+    """The next entry, if its payload is a reference that only a further `read` will follow."""
 
 
 class Write(NamedTuple):
@@ -77,14 +77,17 @@ def source_digests(sources: Sequence[str]) -> list[str]:
     return [xxhash.xxh3_128_hexdigest(name.encode(errors="surrogatepass")) for name in set(sources)]
 
 
-def _view(reply: list[Any]) -> tuple[list[Entry], View]:
-    """All the entries of a reply, and a view that stops short of the first that is in pieces."""
+def _view(reply: list[Any]) -> View:
+    """The view stops short of the first entry that is in pieces."""
     head, tag, n, base, updated_ms, rows = reply
-    entries = [
-        Entry(Position(seq, tag, int(n)), before, data) for seq, before, tag, n, data in rows
-    ]
-    whole = list(itertools.takewhile(lambda entry: not is_reference(entry.payload), entries))
-    return entries, View(Position(head, tag, n), base, updated_ms, whole, len(whole) < len(entries))
+    entries, in_pieces = [], None
+    for seq, previous_tag, own_tag, total, payload in rows:
+        entry = Entry(Position(seq, own_tag, int(total)), previous_tag, payload)
+        if is_reference(payload):
+            in_pieces = entry
+            break
+        entries.append(entry)
+    return View(Position(head, tag, n), base, updated_ms, entries, in_pieces)
 
 
 class Writer:
@@ -109,7 +112,8 @@ class SessionLog:
         self._keys, self._epoch = session_keys(session_id), epoch
         self._pieces = Pieces(connection, settings, self._keys, epoch)
         self._key_limits = settings.idempotency_keys, round(1000 * settings.idempotency_ttl)
-        self._limits = round(1000 * settings.session_ttl), *self._key_limits, settings.max_sources
+        limits = round(1000 * settings.session_ttl), *self._key_limits, settings.max_sources
+        self._limits = [b"%d" % limit for limit in limits]
 
     async def _run(self, script: scripts.Script, *arguments: Any, **options: bool) -> Any:
         reply = await self._connection.run(script, self._keys, self._epoch, *arguments, **options)
@@ -131,10 +135,9 @@ class SessionLog:
 
     async def read(self, seen: int) -> View:
         async def read() -> View:
-            entries, view = _view((await self._run(scripts.READ, seen))[0])
-            if view.is_cut and not view.entries:
-                payload = await self._pieces.fetch(entries[0].payload)
-                view.entries.append(entries[0]._replace(payload=payload))
+            view = _view((await self._run(scripts.READ, seen))[0])
+            if (entry := view.in_pieces) and not view.entries:
+                view.entries.append(entry._replace(payload=await self._pieces.fetch(entry.payload)))
             return view
 
         return await self._steadily(read)
@@ -146,25 +149,17 @@ class SessionLog:
                 state = await self._pieces.fetch_checkpoint(tag, state)
             elif state and is_reference(state):
                 state = await self._pieces.fetch(state)
-            _, view = _view(reply)
+            view = _view(reply)
             return Position(view.base, tag, int(n)), state, view
 
         return await self._steadily(read)
 
     async def append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
         """Durably append each write or refuse it. The view leaves out the new entries."""
-        if not any(self._pieces.are_needed_for(write.payload) for write in writes):
-            return await self._append(seen, writes)
-        async with contextlib.AsyncExitStack() as uploads:
-            stored = []
-            for write in writes:
-                upload = self._pieces.standing_for(write.payload)
-                stored.append(write._replace(payload=await uploads.enter_async_context(upload)))
-            return await self._append(seen, stored)
-
-    async def _append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
         arguments: list[Any] = [seen, self._writer.name, next(self._writer.counter), *self._limits]
         for payload, samples, key, fingerprint, sources, token_id in writes:
+            if self._pieces.are_needed_for(payload):
+                return await self._append_in_pieces(seen, writes)
             digests = " ".join(source_digests(sources)) if sources else b""
             arguments += payload, samples, key, fingerprint, digests, token_id
         reply, summary = await self._run(scripts.APPEND, *arguments, replicated=True)
@@ -172,7 +167,17 @@ class SessionLog:
         for outcome in summary.split():
             status, seq, tag, n, previous_tag = outcome.split(b",")
             outcomes.append(Outcome(status, Position(int(seq), tag, int(n)), previous_tag))
-        return _view(reply)[1], outcomes
+        return _view(reply), outcomes
+
+    async def _append_in_pieces(
+        self, seen: int, writes: Sequence[Write]
+    ) -> tuple[View, list[Outcome]]:
+        async with contextlib.AsyncExitStack() as uploads:
+            stored = []
+            for write in writes:
+                upload = self._pieces.standing_for(write.payload)
+                stored.append(write._replace(payload=await uploads.enter_async_context(upload)))
+            return await self.append(seen, stored)
 
     async def write_checkpoint(self, position: Position, state: bytes, log_bytes: int = 0) -> bool:
         """False if Redis has a newer one, or another history.

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import random
 
 import numpy as np
 import pytest
@@ -94,3 +95,18 @@ async def test_keys_weights_and_merges_keep_their_place_among_shared_entries(wor
     assert [outcome.position.n for outcome in outcomes] == list(counts)
     assert [outcome.position.seq for outcome in outcomes] == [1, 1, 2, 3, 3, 4, 5, 6, 7, 7]
     assert states == [dumps(model)] * 2
+
+
+async def test_samples_that_wait_for_their_arithmetic_show_in_every_reading(workers, sid):
+    spec = requested_spec(SessionSettings(p=3), LIMITS)
+    model, rng = spec.create(), random.Random(0)
+    await workers[0].catalog.create(sid, encode_spec(spec))
+
+    async def step(live):
+        await live.write(samples(model, spec, rng.choice([1, 1, 1, 2, 3000]), rng.random() < 0.2))
+        if rng.random() < 0.2:  # With no `sync`, as a checkpoint looks
+            position, state = await live.replica.inspect(dumps)
+            assert (position.n, state) == (model.n, dumps(model))
+
+    for _ in range(200):
+        await workers[rng.random() < 0.1].sessions.use(sid, step)
