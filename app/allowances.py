@@ -58,7 +58,8 @@ class Claim:
         self._change(more, amount)
 
     def release(self) -> None:
-        self._change(-self._counted, -self._held)
+        if self._held:
+            self._change(-self._counted, -self._held)
 
     def _change(self, counted: int, held: int) -> None:
         whole = self._allowance

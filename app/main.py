@@ -74,6 +74,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     stop_with_parent()
     async with _running(app):
         gc.freeze()  # Otherwise each full garbage collection would walk Numba's million objects.
+        gc.set_threshold(10_000)  # The default is less than a few dozen requests hold at once.
         yield
 
 
@@ -95,9 +96,9 @@ def _build(settings: Settings) -> tuple[FastAPI, list[Middleware]]:
     problems.add_handlers(app)
     openapi.document(app)
     layers = [
-        Middleware(Shortcut, routes=routes, owner=app),
         Middleware(StartsWhenMounted, owner=app, running=partial(_running, app)),
         Middleware(HeadAsGet),
+        Middleware(Shortcut, routes=routes, owner=app),
     ]
     if settings.cors_origins:
         layers.append(

@@ -25,7 +25,6 @@ _OPENS = {
     "read": (Access.VIEW, Access.READ),
     "write": (Access.VIEW, Access.READ, Access.WRITE),
 }
-_UNKNOWN = "the key or token is unknown, or has been revoked"
 
 
 def _is_own_name(host: str, settings: Settings) -> bool:
@@ -69,30 +68,30 @@ def _credential(headers: Mapping[bytes, str]) -> str:
     return credential.strip() if scheme.lower() == "bearer" else ""
 
 
-def _allows(grant: Grant, access: Access, session_id: str) -> bool:
-    return grant.session_id == session_id and access in _OPENS.get(grant.scope, ())
-
-
 async def verified(headers: Mapping[bytes, str], service: Service) -> Grant:
     """What the request's token allows at this moment."""
     if grant := await service.tokens.verify(_credential(headers)):
         return grant
-    raise UnauthorizedError(_UNKNOWN)
+    raise UnauthorizedError("the key or token is unknown, or has been revoked")
+
+
+def presumed_grant(headers: Mapping[bytes, str], session_id: str, service: Service) -> Grant | None:
+    """What a write's token allowed when this worker last verified it, if that was this write.
+
+    It spares the write one of two trips to Redis, so its append must check the token. A limit on
+    the rate needs a trip first in any case.
+    """
+    settings = service.settings
+    if settings.token_rate or not (grant := service.tokens.recall(_credential(headers))):
+        return None
+    _check_browser("POST", headers, settings)
+    return grant if grant.scope == "write" and grant.session_id == session_id else None
 
 
 async def authorise(
-    access: Access,
-    method: str,
-    headers: Mapping[bytes, str],
-    session_id: str,
-    service: Service,
-    checks_again: bool = False,
+    access: Access, method: str, headers: Mapping[bytes, str], session_id: str, service: Service
 ) -> Grant | None:
-    """Raise unless the request is allowed. Returns the grant, if a token is what allows it.
-
-    For a caller that `checks_again` before it acts or answers, a token that has been verified
-    before is not verified now. That saves a write one of its two trips to Redis.
-    """
+    """Raise unless the request is allowed. Returns the grant, if a token is what allows it."""
     settings = service.settings
     if access is Access.PUBLIC:
         return None
@@ -101,15 +100,11 @@ async def authorise(
         return None
     if not (credential := _credential(headers)):
         raise UnauthorizedError(f"send Authorization: Bearer, with {access.value}")
-    grant = service.tokens.recall(credential) if checks_again else None
-    if grant is None or not _allows(grant, access, session_id):
-        if _equal(credential.encode("latin-1"), settings.admin_key.get_secret_value().encode()):
-            return None
-        grant = await verified(headers, service)
-        if not _allows(grant, access, session_id):
-            raise ForbiddenError(f"this needs {access.value}")
-    if settings.token_rate and not (is_within_rate := await service.tokens.spend(grant)):
-        if is_within_rate is None:
-            raise UnauthorizedError(_UNKNOWN)
+    if _equal(credential.encode("latin-1"), settings.admin_key.get_secret_value().encode()):
+        return None
+    grant = await verified(headers, service)
+    if grant.session_id != session_id or access not in _OPENS.get(grant.scope, ()):
+        raise ForbiddenError(f"this needs {access.value}")
+    if settings.token_rate and not await service.tokens.spend(grant):
         raise RateLimitedError(f"a token may make {settings.token_rate:g} requests a second")
     return grant

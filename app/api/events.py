@@ -115,6 +115,6 @@ async def follow(call: Call) -> Response:
         first = await call.unless_hung_up(stream.poll())
     finally:
         claim.release()
-    if is_head(call.request.scope):
+    if is_head(call.scope):
         return StreamingResponse([], headers=_HEADERS, media_type=_MEDIA_TYPE)
     return _CountedResponse(stream.events(first), claim, service.settings.body_timeout)

@@ -14,6 +14,11 @@ from app.service import Service
 from app.sessions.compute import spawn
 
 
+def is_mounted(scope: Scope) -> bool:
+    """Whether the request has passed through a router already, before it reaches ours."""
+    return "router" in scope
+
+
 class StartsWhenMounted:
     """Unless the outer application has run the owner's lifespan, the first request starts it.
 
@@ -40,8 +45,8 @@ class StartsWhenMounted:
                 await self._is_idle.wait()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        is_mounted = "router" in scope and scope["type"] == "http"
-        if not is_mounted or (self._life is None and hasattr(self._owner.state, "service")):
+        is_started = self._life is None and hasattr(self._owner.state, "service")
+        if is_started or not is_mounted(scope):
             await self._app(scope, receive, send)
             return
         if self._life is None or self._life.done():

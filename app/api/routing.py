@@ -15,10 +15,11 @@ from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope
 
 from app.allowances import Allowance, Claim
 from app.api import downloads, openapi, problems, schemas, uploads
-from app.api.access import Access, authorise, verified
+from app.api.access import Access, authorise, presumed_grant, verified
 from app.api.middleware import is_head
 from app.errors import InvalidError, ServiceError, UnavailableError, UnreadableError, quoted
 from app.ingest.spec import ID_PATTERN, validated
@@ -46,12 +47,21 @@ def _parse_query(model: type[BaseModel], query: bytes) -> BaseModel:
     return validated(model, given)
 
 
+def _check_id(session_id: str) -> None:
+    if session_id and not _ID.fullmatch(session_id):
+        raise InvalidError(
+            f"{quoted(session_id)} is no session id: use 1 to 128 of "
+            "A-Z a-z 0-9 . _ -, starting with a letter or digit",
+            "invalid_id",
+        )
+
+
 class Call:
     """One request to one route."""
 
-    def __init__(self, request: Request, only_reads: bool) -> None:
-        self.request, self.only_reads, scope = request, only_reads, request.scope
-        self.service: Service = scope["app"].state.service
+    def __init__(self, scope: Scope, receive: Receive, only_reads: bool) -> None:
+        self.scope, self._receive, self._only_reads = scope, receive, only_reads
+        self.service: Service = scope["app"].state["service"]
         self.headers = {name: value.decode("latin-1") for name, value in scope["headers"]}
         self.session_id: str = scope["path_params"].get("id", "")
         self.grant: Grant | None = None
@@ -63,7 +73,7 @@ class Call:
 
     def query(self, model: type[_Query]) -> _Query:
         """The query string as `model`. The result is shared, so leave it as it is."""
-        return cast(_Query, _parse_query(model, self.request.scope["query_string"]))
+        return cast(_Query, _parse_query(model, self.scope["query_string"]))
 
     def claim(self, allowance: Allowance) -> Claim:
         return Claim(allowance, self.session_id, self.token_id)
@@ -71,16 +81,16 @@ class Call:
     def body(self, setting: str = "max_body_bytes") -> Awaitable[bytes]:
         """The body, expanded if it is compressed. It counts as in flight until the answer."""
         self.upload = self.claim(self.service.uploads)
-        return uploads.read(self.request.receive, self.headers, self.service, setting, self.upload)
+        return uploads.read(self._receive, self.headers, self.service, setting, self.upload)
 
     def unless_hung_up(self, awaited: Awaitable[_Result]) -> Awaitable[_Result]:
         """Cancel `awaited` if the client goes away. Read the body first."""
-        return self.service.hang_ups.unless_hung_up(self.request.receive, awaited)
+        return self.service.hang_ups.unless_hung_up(self._receive, awaited)
 
     def use(self, action: Callable[[LiveSession], Awaitable[_Result]]) -> Awaitable[_Result]:
         """Run `action` on the session in the path. A read is dropped if its client goes away."""
         using = self.service.sessions.use(self.session_id, action, self.grant and self.grant.epoch)
-        return self.unless_hung_up(using) if self.only_reads else using
+        return self.unless_hung_up(using) if self._only_reads else using
 
 
 Handler = Callable[[Call], Awaitable[Response]]
@@ -111,7 +121,7 @@ class GuardedRoute(APIRoute):
         summary, _, description = (declared.handler.__doc__ or "").partition("\n")
         super().__init__(
             declared.path,
-            self.respond,
+            self._respond_to,
             methods=[declared.method],
             name=declared.handler.__name__,
             operation_id=declared.handler.__name__,
@@ -125,41 +135,44 @@ class GuardedRoute(APIRoute):
         )
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.respond
+        return self._respond_to
 
-    async def respond(self, request: Request) -> Response:
-        call = Call(request, self._only_reads)
+    async def _respond_to(self, request: Request) -> Response:
+        return await self.respond(request.scope, request.receive)
+
+    async def respond(self, scope: Scope, receive: Receive) -> Response:
+        call, declared = Call(scope, receive, self._only_reads), self.declared
+        service, headers = call.service, call.headers
         try:
-            response = await self._answer(call)
+            if declared.only_appends and uploads.is_short(headers):
+                call.grant = presumed_grant(headers, call.session_id, service)
+            if call.grant:
+                response = await self._on_presumption(call)
+            else:
+                call.grant = await authorise(
+                    declared.access, declared.method, headers, call.session_id, service
+                )
+                _check_id(call.session_id)
+                response = await declared.handler(call)
         except (ServiceError, EstimatorError) as error:
+            error.__traceback__ = None  # Its frames hold the body, in a cycle that would linger.
             return problems.response(error)
         except ClientDisconnect:
             return problems.response(UnreadableError("the client hung up"))
         finally:
             if call.upload:
                 call.upload.release()
-        if len(getattr(response, "body", b"")) <= downloads.PIECE_BYTES or is_head(request.scope):
+        if len(getattr(response, "body", b"")) <= downloads.PIECE_BYTES or is_head(scope):
             return response
         # The answer to a change is never refused, as the change has been made.
-        claim = call.claim(call.service.downloads) if self._only_reads else None
-        return downloads.Paced(response, call.service.settings, claim)
+        claim = call.claim(service.downloads) if self._only_reads else None
+        return downloads.Paced(response, service.settings, claim)
 
-    async def _answer(self, call: Call) -> Response:
-        declared, headers = self.declared, call.headers
-        checks_again = declared.only_appends and uploads.is_short(headers)
-        call.grant = await authorise(
-            declared.access, declared.method, headers, call.session_id, call.service, checks_again
-        )
-        if call.session_id and not _ID.fullmatch(call.session_id):
-            raise InvalidError(
-                f"{quoted(call.session_id)} is no session id: use 1 to 128 of "
-                "A-Z a-z 0-9 . _ -, starting with a letter or digit",
-                "invalid_id",
-            )
+    async def _on_presumption(self, call: Call) -> Response:
         try:
-            return await declared.handler(call)
+            return await self.declared.handler(call)
         except (ServiceError, EstimatorError) as error:
             # Even a refusal tells something of the session, which a revoked token must not learn.
-            if checks_again and call.grant and not isinstance(error, UnavailableError):
-                await verified(headers, call.service)
+            if not isinstance(error, UnavailableError):
+                await verified(call.headers, call.service)
             raise

@@ -9,7 +9,7 @@ from app.api import examples
 from app.api.access import Access
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
-from app.api.writes import commit, key_and_fingerprint, write_of
+from app.api.writes import key_and_fingerprint, receipt, write_of
 from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest import csv
 from app.ingest.body import SampleBody
@@ -53,13 +53,14 @@ async def post_samples(call: Call) -> Response:
 
 async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
     try:
-        write, report = await call.service.compute.run(
-            _entry, call, body, live.spec, quick=body.is_small
-        )
+        if body.is_small:
+            write, report = _entry(call, body, live.spec)
+        else:
+            write, report = await call.service.compute.run(_entry, call, body, live.spec)
     except (InvalidError, TooLargeError, EstimatorError):
         await live.sync()  # The cached settings may be those of a deleted session.
         raise
-    return await commit(live, write, report)
+    return receipt(live, write, await live.write(write), report)
 
 
 def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, Any]]:

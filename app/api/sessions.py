@@ -41,7 +41,7 @@ async def read_model(call: Call, model: type[_Body]) -> _Body:
 
 def created(call: Call, record: Record, spec: Spec, rmse: float | None = None) -> Response:
     content = render.session(record.id, spec, record.n, record.created_ms, record.created_ms)
-    root = quote(call.request.scope.get("root_path", "").rstrip("/"))
+    root = quote(call.scope.get("root_path", "").rstrip("/"))
     location = {"Location": f"{root}/sessions/{record.id}"}
     return json_response(content | {"prequential_rmse": rmse}, 201, location)
 

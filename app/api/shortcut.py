@@ -7,9 +7,10 @@ them: each checks access, reads its body and renders its errors by itself.
 import re
 from collections.abc import Iterable
 
-from fastapi import FastAPI, Request
+from fastapi import FastAPI
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.api.mounting import is_mounted
 from app.api.routing import GuardedRoute
 
 _PREFIX = "/sessions/{id}/"
@@ -29,12 +30,11 @@ class Shortcut:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         match = None
-        if scope["type"] == "http":
-            scope["app"] = self._owner  # Where this is mounted, it names the outer application.
+        if scope["type"] == "http" and not is_mounted(scope):
             match = _PATH.fullmatch(scope["path"].removeprefix(scope.get("root_path", "")))
         if match is None or (route := self._routes.get((scope["method"], match[2]))) is None:
             await self._app(scope, receive, send)
             return
-        scope["route"], scope["path_params"] = route, {"id": match[1]}
-        response = await route.respond(Request(scope, receive))
+        scope["app"], scope["route"], scope["path_params"] = self._owner, route, {"id": match[1]}
+        response = await route.respond(scope, receive)
         await response(scope, receive, send)

@@ -8,7 +8,7 @@ from app.api import examples
 from app.api.access import Access
 from app.api.routing import Call, endpoint
 from app.api.sessions import created
-from app.api.writes import commit, write_of
+from app.api.writes import receipt, write_of
 from app.errors import ConflictError
 from app.ingest.spec import encode_spec
 from app.ingest.state import read_state, state_spec
@@ -96,6 +96,6 @@ async def merge_state(call: Call) -> Response:
         state, n, _ = await _checked(call, body, spec)
         payload = await service.compute.run(encode_merge, state)
         write = await service.compute.run(write_of, call, body, payload, n, sources)
-        return await commit(live, write)
+        return receipt(live, write, await live.write(write))
 
     return await call.use(merge)

@@ -35,6 +35,6 @@ async def issue_token(call: Call) -> Response:
 @endpoint("DELETE", "/sessions/{id}/tokens/{token_id}", Access.ADMIN, responses={204: None})
 async def revoke_token(call: Call) -> Response:
     """Revoke a token, at once and on every replica."""
-    if not await call.service.tokens.revoke(call.session_id, call.request.path_params["token_id"]):
+    if not await call.service.tokens.revoke(call.session_id, call.scope["path_params"]["token_id"]):
         raise NotFoundError("the session has no such token", "token_not_found")
     return Response(status_code=204)

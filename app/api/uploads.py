@@ -13,6 +13,7 @@ from app.errors import TooLargeError, TooSlowError, UnreadableError, Unsupported
 from app.service import Service
 
 _SHORT_BYTES = 2**15
+_UNCOUNTED_BYTES = 2**10  # A whole body this small takes less memory than its connection.
 _STEP_BYTES = 2**17
 
 
@@ -62,7 +63,8 @@ async def read(
     limit: int = getattr(service.settings, setting)
     coding = headers.get(b"content-encoding")
     gunzip = _decoder(coding) if coding else None
-    promised, pace, pieces, arrived, size = int(headers.get(b"content-length", 0)), None, [], 0, 0
+    promised, pace, arrived, size = int(headers.get(b"content-length", 0)), None, 0, 0
+    pieces: list[bytes] = []
     while max(promised, arrived, size) <= limit:
         try:
             # Most bodies come whole, and those share one timer.
@@ -75,6 +77,8 @@ async def read(
         if message["type"] == "http.disconnect":
             raise ClientDisconnect
         arrived += len(chunk := message.get("body", b""))
+        if 0 < arrived == promised <= _UNCOUNTED_BYTES and not (gunzip or pieces):
+            return bytes(chunk)
         for piece in gunzip.expand(chunk) if gunzip else (chunk,):
             size += len(piece)
             if size > limit:

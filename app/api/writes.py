@@ -12,7 +12,7 @@ from app.api.routing import Call
 from app.errors import InvalidError, UnauthorizedError
 from app.ingest.spec import check_name
 from app.sessions.live import LiveSession
-from app.store.log import Write
+from app.store.log import Outcome, Write
 
 _REFUSALS = {
     b"key_reused": ("this Idempotency-Key was used with another body", "idempotency_key_reused"),
@@ -32,7 +32,7 @@ def key_and_fingerprint(call: Call, body: bytes) -> tuple[bytes, bytes]:
     if not key:
         raise InvalidError("the Idempotency-Key is empty")
     check_name(key, "the Idempotency-Key", call.service.settings)
-    fingerprint = xxhash.xxh3_128(call.request.scope["query_string"] + b"\n")
+    fingerprint = xxhash.xxh3_128(call.scope["query_string"] + b"\n")
     fingerprint.update(body)
     return xxhash.xxh3_128_digest(key.encode("latin-1")), fingerprint.digest()
 
@@ -45,10 +45,10 @@ def write_of(
     return Write(payload, samples, key, fingerprint, sources, call.token_id)
 
 
-async def commit(
-    live: LiveSession, write: Write, report: Mapping[str, Any] | None = None
+def receipt(
+    live: LiveSession, write: Write, outcome: Outcome, report: Mapping[str, Any] | None = None
 ) -> Response:
-    status, position, _ = await live.write(write)
+    status, position, _ = outcome
     if status == b"revoked":
         raise UnauthorizedError("the token has been revoked")
     if status in _REFUSALS:
@@ -57,5 +57,5 @@ async def commit(
     if duplicate:
         metrics.DUPLICATES.inc()
     accepted = 0 if duplicate else write.samples
-    receipt = {"id": live.id, "n": position.n, "accepted": accepted, "duplicate": duplicate}
-    return json_response({**receipt, **report} if report else receipt)
+    fields = {"id": live.id, "n": position.n, "accepted": accepted, "duplicate": duplicate}
+    return json_response({**fields, **report} if report else fields)

@@ -94,10 +94,7 @@ class Tokens:
         digest, grant = self._verified.get(token[4:20], ("", None))
         return grant if grant and hmac.compare_digest(digest, _digest(token)) else None
 
-    async def spend(self, grant: Grant) -> bool | None:
-        """Count one request. Whether it is within the rate, or None if the token is revoked."""
+    async def spend(self, grant: Grant) -> bool:
+        """Count one request, and say whether it is within the rate."""
         keys, rate = session_keys(grant.session_id), self._settings.token_rate
-        answer = await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate)
-        if answer is None:
-            self._verified.pop(grant.token_id, None)
-        return None if answer is None else bool(answer)
+        return bool(await self._connection.run(scripts.SPEND_TOKEN, keys, grant.token_id, rate))
