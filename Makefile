@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run kernels test lint test-packaging bench reproduce chaos clean
+.PHONY: run kernels test lint test-packaging bench accuracy reproduce chaos clean
 
 run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
 	@exec $(BIN)/olspice serve $(ARGS)
@@ -23,6 +23,9 @@ test-packaging: $(VENV)/.installed-test ## make run, the wheel, git, the small c
 
 bench: $(VENV)/.installed-bench ## Needs wrk for the HTTP rows
 	$(BIN)/python -m benchmarks $(ARGS)
+
+accuracy: $(VENV)/.installed-bench ## Every estimate beside its peers
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
 reproduce: $(VENV)/.installed-examples ## Redraw the paper's figures
 	$(BIN)/python -m benchmarks.paper $(ARGS)

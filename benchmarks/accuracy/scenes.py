@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -18,13 +20,14 @@ def three(rng: np.random.Generator, p: int, dtype: type) -> Array:
     return theta
 
 
-def normal(count: int) -> Truth:
-    def draw(rng: np.random.Generator, p: int, dtype: type) -> Array:
-        theta = np.zeros(p, dtype)
-        theta[rng.choice(p, count, replace=False)] = gaussian(rng, count, dtype)
-        return theta
+def _some_normal(count: int, rng: np.random.Generator, p: int, dtype: type) -> Array:
+    theta = np.zeros(p, dtype)
+    theta[rng.choice(p, count, replace=False)] = gaussian(rng, count, dtype)
+    return theta
 
-    return draw
+
+def normal(count: int) -> Truth:
+    return partial(_some_normal, count)
 
 
 def harmonic(rng: np.random.Generator, p: int, dtype: type) -> Array:
@@ -70,6 +73,10 @@ class Scene:
         parts += [f"neighbours {self.neighbours:g}"] * bool(self.neighbours)
         parts += [f"all pairs {self.all_pairs:g}"] * bool(self.all_pairs)
         return ", ".join(parts + ["complex"] * (self.dtype is complex))
+
+    @property
+    def needs(self) -> Path | None:
+        return ECHO_PATH if self.truth is echo else None
 
     def draw(self, seed: int, extra: int = 0) -> Draw:
         """With `extra` more samples than the scene has, on which to test predictions."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,21 +44,21 @@ def _crime() -> Data:
     return _split(sm.datasets.statecrime.load_pandas().data, "murder")
 
 
-def _wine() -> Data:
-    return _split(pd.read_csv(PUBLISHED / "tables/winequality-red.csv", sep=";"), "quality")
+def _wine(file: Path) -> Data:
+    return _split(pd.read_csv(file, sep=";"), "quality")
 
 
-def _power_plant() -> Data:
-    return _split(pd.read_csv(PUBLISHED / "tables/Folds5x2_pp.csv"), "PE")
+def _power_plant(file: Path) -> Data:
+    return _split(pd.read_csv(file), "PE")
 
 
-def _insurance() -> Data:
-    frame = pd.read_csv(PUBLISHED / "tables/insurance.csv")
+def _insurance(file: Path) -> Data:
+    frame = pd.read_csv(file)
     return _split(pd.get_dummies(frame, drop_first=True), "charges")
 
 
-def _air_quality() -> Data:
-    frame = pd.read_csv(PUBLISHED / "tables/AirQualityUCI.csv", sep=";", decimal=",")
+def _air_quality(file: Path) -> Data:
+    frame = pd.read_csv(file, sep=";", decimal=",")
     frame = frame.filter(regex=r"^(PT08.*|CO\(GT\)|T|RH|AH)$")
     return _split(frame.where(frame != -200).dropna(), "CO(GT)")
 
@@ -65,18 +66,20 @@ def _air_quality() -> Data:
 @dataclass(frozen=True)
 class Table:
     name: str
-    read: Callable[[], Data]
+    read: Callable[..., Data]
+    needs: Path | None = None
+    """The public file that `read` takes, unless a package ships the table."""
 
     def split(self, seed: int) -> tuple[Data, Data]:
-        rows, values = _once(self.read)
+        rows, values = _once(self)
         order = np.random.default_rng(seed).permutation(len(rows))
         learn, test = np.split(order, [min(2 * len(rows) // 3, _MOST_TO_LEARN_FROM)])
         return (rows[learn], values[learn]), (rows[test], values[test])
 
 
 @cache
-def _once(read: Callable[[], Data]) -> Data:
-    return read()
+def _once(table: Table) -> Data:
+    return table.read(table.needs) if table.needs else table.read()
 
 
 TABLES = (
@@ -85,8 +88,8 @@ TABLES = (
     Table("Breast cancer nuclei: worst concavity", _cell_nuclei),
     Table("California schools: share above the median", _schools),
     Table("US states: murder rate", _crime),
-    Table("Red wine quality", _wine),
-    Table("Power plant output", _power_plant),
-    Table("Insurance charges", _insurance),
-    Table("Air quality: CO", _air_quality),
+    Table("Red wine quality", _wine, PUBLISHED / "tables/winequality-red.csv"),
+    Table("Power plant output", _power_plant, PUBLISHED / "tables/Folds5x2_pp.csv"),
+    Table("Insurance charges", _insurance, PUBLISHED / "tables/insurance.csv"),
+    Table("Air quality: CO", _air_quality, PUBLISHED / "tables/AirQualityUCI.csv"),
 )
