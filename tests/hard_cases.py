@@ -2,14 +2,6 @@
 
 import numpy as np
 
-from estimator import OnlineSpice
-
-
-def learnt(rows, values, **settings):
-    model = OnlineSpice(rows.shape[1], rows.dtype, **settings)
-    model.update(rows, values)
-    return model
-
 
 def scan(columns, theta, noise, seed):
     noisy = columns @ theta + noise * np.random.default_rng(seed).normal(size=len(columns))

@@ -12,6 +12,7 @@ from estimator.models import ONLINE, Spec, all_solvers
 from estimator.solvers.interface import Columns, Option
 
 _SOLVERS = all_solvers()
+_FEW_COLUMNS = 128  # Up to here, a reading keeps what intervals need, as that takes little memory.
 _OPTIONS = {option.name: option for solver in _SOLVERS for option in solver.options}
 _WITH_INTERVALS = ", ".join(dict.fromkeys(s.name for s in _SOLVERS if s.has_intervals))
 
@@ -102,4 +103,5 @@ def resolve(given: EstimateQuery, spec: Spec) -> Query:
         else:
             is_list = taken[option].type is Columns
             options.append((option, _indices(option, value, spec) if is_list else value))
-    return Query(name, tuple(options))
+    is_lean = spec.p > _FEW_COLUMNS and not getattr(given, "level", None)
+    return Query(name, tuple(options), is_lean)

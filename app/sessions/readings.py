@@ -28,6 +28,8 @@ class Query(NamedTuple):
     estimate: str
     options: tuple[tuple[str, Any], ...] = ()
     """The solver's keyword arguments, as pairs, so that a query can serve as a key."""
+    is_lean: bool = False
+    """Whether to drop what only intervals need, which can be as large as Γ."""
 
 
 @dataclass(eq=False)
@@ -143,7 +145,10 @@ class Readings:
             job.budget = Budget(self._seconds)
             work = partial(solver.solve, snapshot, job.budget, **dict(query.options))
             with metrics.SOLVES.labels(query.estimate).time():
-                return Reading(position, await self._compute.run(work), prequential_rmse)
+                estimate = await self._compute.run(work)
+            return Reading(
+                position, estimate.lean() if query.is_lean else estimate, prequential_rmse
+            )
 
         return await self._compute.in_turn(self._id, solve_bytes(self._spec), solve)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -78,14 +77,15 @@ class OnlineSpice(Recursion, Model):
 
     def online(self) -> Estimate:
         """The running estimate, with its intercept and warnings."""
-        moments, totals = self.moments(), self.buffers.totals[0]
+        statistics, totals = self.unfolded(detached=False), self.buffers.totals[0]
+        moments = statistics.moments
         if self.sweeps == 0:
             return Estimate(
                 name="online", **describe(moments, self.theta, moments.energy, NO_SWEEPS)
             )
         theta, residual_energy = self.theta, float(totals["residual_energy"])
-        correlation, snapshot = correlation_in(self.buffers), partial(self.unfolded, detached=False)
-        warnings = running_warnings(moments, theta, correlation, residual_energy, snapshot)
+        pull = correlation_in(self.buffers)
+        warnings = running_warnings(statistics, theta, pull, residual_energy)
         fields = describe(moments, theta, residual_energy, *warnings)
         return Estimate(name="online", **fields)
 

@@ -1,7 +1,7 @@
 """What the solvers return."""
 
 from dataclasses import Field, dataclass, field, fields
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -68,10 +68,9 @@ class Estimate:
         """The samples behind this estimate."""
         return self.n
 
-    @property
-    def nbytes(self) -> int:
-        """About the memory that this holds."""
-        return self.theta.nbytes
+    def lean(self) -> Self:
+        """The same, without the matrices that only prediction intervals need."""
+        return self
 
     @property
     def support(self) -> Indices:

@@ -27,7 +27,7 @@ def pruned(terms: Terms, posterior: Posterior, mean: Reals, budget: Budget) -> R
     allowance += _OF_THE_NOISE * posterior.noise
     fewest = terms.width * int(np.count_nonzero(posterior.probability[ranking] > 0.5))
     size = 2 * fewest + 16 * terms.width
-    while size // 4 < len(columns) and size <= 2 * AT_ONCE and not budget.is_spent():
+    while size <= 2 * AT_ONCE and not budget.is_spent():
         leading = columns[:size]
         upper = terms.gram[np.ix_(leading, leading)] + ridge * np.eye(len(leading))
         if not native.cholesky_in_place(upper):
@@ -46,5 +46,7 @@ def pruned(terms: Terms, posterior: Posterior, mean: Reals, budget: Budget) -> R
                 x[leading[:count]] += change[:, 0]
                 if not terms.nonnegative or x.min() >= 0:
                     return x
+        if size >= len(columns):
+            break
         size *= 4
     return mean

@@ -1,15 +1,16 @@
 """Warnings for the running estimate. It is read after every sample, so each check is cheap."""
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from estimator.arrays import Array
+from estimator.arrays import Array, Indices
+from estimator.kernels import native
 from estimator.solvers.budget import Budget
-from estimator.solvers.descent import Descent
 from estimator.solvers.diagnostics import FEW_COLUMNS, underfit
 from estimator.solvers.estimates import Caveat
-from estimator.statistics import Moments, Statistics, resolution
+from estimator.solvers.exact import rough_minimiser
+from estimator.statistics import Hints, Statistics, resolution
 
 TOO_FEW_SAMPLES = Caveat(
     "too_few_samples",
@@ -20,56 +21,82 @@ FAR_FROM_OPTIMUM = Caveat(
     "The running estimate has not caught up with the samples, and is far from the minimiser of J. "
     "Read auto.",
 )
-_SUSPECT, _CERTAIN = 0.1, 0.35  # Of `_violation`. A stream that keeps up stays near 0.05.
-_TRIAL_SWEEPS = 24
+_SUSPECT, _CERTAIN = 0.1, 0.35  # Of the violation. A stream that keeps up stays near 0.05.
+_LEADING = 64  # So few columns are solved for within a few milliseconds.
+_NEGLIGIBLE = 1e-8  # Of y's energy. Noise-free data leaves about this much while sweeps converge.
+_FAR = 0.25  # Of theta's own length
 
 
-def _violation(moments: Moments, theta: Array, correlation: Array, residual_energy: float) -> float:
-    """How far the conditions for a minimum of J are from holding, for each non-zero coefficient.
+def _part(
+    statistics: Statistics, columns: Indices, theta: Array, pull: Array, energy: float
+) -> Statistics:
+    """The problem that is left for `columns` while all other coefficients stay as they are.
+
+    `pull` is ζ at `theta`, and `energy` is η.
+    """
+    moments, own = statistics.moments, theta[columns]
+    norms = moments.norms[columns]
+    gram = statistics.unit_gram(columns) * norms * norms[:, None]
+    cross = pull[columns] + gram @ own
+    energy += float(np.vdot(own, pull[columns] + cross).real)
+    moments = replace(moments, cross=cross, norms=norms, energy=energy)
+    return Statistics(moments, gram, Hints(start=own))
+
+
+def _is_far(statistics: Statistics, theta: Array, pull: Array, residual_energy: float) -> bool:
+    """Whether `theta` is far from the minimiser of J, in J or in the coefficients.
 
     At the minimum, ζᵢ / sqrt(Γᵢᵢ η / n) is the sign of θᵢ, and at most 1 in size where θᵢ is zero.
+    Correlated columns make J a long, flat valley, along which small misses of that hide a long way
+    to go. A Newton step on the leading columns shows it, and solving for them confirms it.
     """
-    live = moments.norms > 0
-    slopes = (
-        correlation[live] / moments.norms[live] * np.sqrt(moments.effective_n / residual_energy)
-    )
-    signs = np.sign(theta[live])
+    moments = statistics.moments
+    live, noise = np.flatnonzero(moments.norms), np.sqrt(residual_energy / moments.effective_n)
+    x = theta[live] * moments.norms[live] / noise  # In standard errors
+    slopes, signs = pull[live] / moments.norms[live] / noise, np.sign(x)
     misses = np.maximum(np.abs(slopes - signs) - (signs == 0), 0)
-    return float(np.sqrt(misses @ misses / max(np.count_nonzero(signs), 1)))
+    violation = np.sqrt(misses @ misses / max(np.count_nonzero(x), 1))
+    if violation > _CERTAIN:
+        return True
 
+    def is_long(step: Array) -> bool:
+        return bool(np.linalg.norm(step) > max(_FAR * np.linalg.norm(x), 3 * np.sqrt(len(step))))
 
-def _sweeps_gain_much(statistics: Statistics, theta: Array, objective: float) -> bool:
-    problem = statistics.normalised()
-    descent = Descent(problem, theta[problem.columns] / problem.units)
-    descent.sweep(_TRIAL_SWEEPS)
-    moments, theta = statistics.moments, problem.theta(descent.x)
-    return moments.objective(theta, descent.residual_energy * moments.energy) < 0.98 * objective
+    leading = np.sort(np.argsort(-np.abs(x) - np.abs(slopes))[:_LEADING])
+    if violation <= _SUSPECT:
+        moving = leading[x[leading] != 0]
+        upper, step = statistics.unit_gram(live[moving]), (slopes - signs)[moving, None]
+        np.fill_diagonal(upper, 1 + 1e-9)
+        if len(moving) < 2 or not native.cholesky_in_place(upper):
+            return False
+        native.solve_upper_in_place(upper, step, adjoint=True)
+        native.solve_upper_in_place(upper, step)
+        if not is_long(step):
+            return False
+    columns = live[leading]
+    part = _part(statistics, columns, theta, pull, residual_energy)
+    problem, better = part.normalised(), theta.copy()
+    better[columns] = problem.theta(rough_minimiser(problem, Budget()))
+    after = moments.objective(better, part.residual_energy(better[columns]))
+    step = (better - theta)[columns] * moments.norms[columns] / noise
+    return after < 0.98 * moments.objective(theta, residual_energy) or is_long(step[step != 0])
 
 
 def running_warnings(
-    moments: Moments,
-    theta: Array,
-    correlation: Array,
-    residual_energy: float,
-    snapshot: Callable[[], Statistics],
+    statistics: Statistics, theta: Array, pull: Array, residual_energy: float
 ) -> tuple[Caveat, ...]:
-    """Checks that need Γ are made only where it is small, on what `snapshot` returns."""
-    n = moments.effective_n
+    """`pull` is ζ at `theta`. No check reads more than a small part of Γ."""
+    moments, n = statistics.moments, statistics.moments.effective_n
     warnings = (TOO_FEW_SAMPLES,) * (0 < n < moments.p / 3)
     if n <= 1 or not moments.energy > 0:
         return warnings
     x = np.minimum(np.abs(theta) * moments.norms / np.sqrt(moments.energy), 1e100)
     if not residual_energy / moments.energy > resolution(x, n):
         return warnings
-    statistics = snapshot() if moments.p <= FEW_COLUMNS else None
-    objective = moments.objective(theta, residual_energy)
     # A sparse fit with next to no residual is right, however the slopes of that residual lie.
-    if np.sqrt(residual_energy) > 0.01 * objective or np.count_nonzero(theta) > n / 2:
-        violation = _violation(moments, theta, correlation, residual_energy)
-        if violation > _CERTAIN or (
-            violation > _SUSPECT and statistics and _sweeps_gain_much(statistics, theta, objective)
-        ):
-            warnings += (FAR_FROM_OPTIMUM,)
-    if statistics:
-        warnings += underfit(statistics, residual_energy, Budget(), "Read auto.", theta)
+    is_noisy = np.sqrt(residual_energy) > 0.01 * moments.objective(theta, residual_energy)
+    if is_noisy or np.count_nonzero(x > 1e-3 * x.max()) > n / 2:
+        warnings += (FAR_FROM_OPTIMUM,) * _is_far(statistics, theta, pull, residual_energy)
+    if moments.p <= FEW_COLUMNS and residual_energy > _NEGLIGIBLE * moments.energy:
+        return warnings + underfit(statistics, residual_energy, Budget(), "Read auto.", theta)
     return warnings

@@ -1,7 +1,7 @@
 """Estimates that know their own error: standard errors, and intervals for new samples."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,9 +27,8 @@ class UncertainEstimate(Estimate):
     degrees_of_freedom: float
     _doubt: Doubt | None = field(default=None, repr=False)
 
-    @property
-    def nbytes(self) -> int:
-        return super().nbytes + (self._doubt.root.nbytes if self._doubt else 0)
+    def lean(self) -> Self:
+        return replace(self, _doubt=None)
 
     def interval(
         self, h: ArrayLike, level: float = 0.95, weight: ArrayLike | None = None

@@ -116,19 +116,22 @@ def test_the_service_has_nothing_left_to_compile_once_it_has_started():
     script = """
 from numba.core.dispatcher import Dispatcher
 from estimator.warm_up import compile_kernels
-from estimator.kernels import cones, gram, learning, sweep
+import sys
 from tests.scenes import fitted, scene
 
 def variants():
-    found = [item for module in (cones, gram, learning, sweep) for item in vars(module).values()]
+    modules = [m for name, m in sys.modules.items() if name.startswith("estimator.kernels.")]
+    found = [item for module in modules for item in vars(module).values()]
     return sum(len(item.signatures) for item in found if isinstance(item, Dispatcher))
 
 compile_kernels()
 before = variants()
 for dtype in (float, complex):
-    for n in (2, 10, 200):
-        model = fitted(*scene(n, 60, dtype=dtype)[:2])
-        model.refit(), model.lasso(1.0), model.ridge(1.0)
+    for n, p in [(2, 60), (10, 60), (200, 60), (200, 5), (600, 200)]:
+        model = fitted(*scene(n, p, dtype=dtype)[:2])
+        model.online(), model.exact(), model.ls(), model.lasso(1.0), model.ridge(1.0)
+        for options in ({}, {"keep": [1], "nonnegative": dtype is float}):
+            model.refit(**options), model.auto(**options)
 assert variants() == before > 0
 """
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True)

@@ -14,6 +14,9 @@ from tests.states import altered
 
 ESTIMATES = [
     ("online", {}),
+    ("auto", {}),
+    ("auto", {"keep": [1, 2]}),
+    ("refit", {"keep": [1]}),
     ("exact", {}),
     ("refit", {}),
     ("lasso", {"lam": 3.0}),
@@ -37,7 +40,7 @@ def test_every_estimate_is_the_librarys_and_changes_nothing(client, sid, dtype):
     for name, arguments in ESTIMATES:
         found, expected = client.theta(sid, name, **arguments), getattr(model, name)(**arguments)
         assert (found.estimate, found.n, found.p) == (name, 90, 12)
-        for field in ("theta", "support", "intercept", "noise_std", "objective"):
+        for field in ("theta", "support", "intercept", "noise_std", "objective", "r_squared"):
             assert_array_equal(getattr(found, field), getattr(expected, field))
         predicted = client.predict(sid, rows[:4], estimate=name, **arguments).y
         assert_allclose(predicted, expected.predict(rows[:4]))
@@ -48,6 +51,39 @@ def test_every_estimate_is_the_librarys_and_changes_nothing(client, sid, dtype):
     interval = client.predict(sid, rows[0], estimate="refit", level=0.9, weight=4)
     assert_allclose((interval.lower, interval.upper), model.refit().interval(rows[0], 0.9, 4))
     assert client.export(sid) == dumps(model)
+
+
+@pytest.mark.parametrize("p", [3, 150])
+@pytest.mark.parametrize("name", ["auto", "refit", "ls"])
+def test_errors_intervals_and_constraints_reach_the_client(client, sid, name, p):
+    rows, values, _ = scene(300, p)
+    values -= rows[:, 2] * 5
+    client.create(sid, features=["dose, mg", "age", *map("x{}".format, range(2, p))])
+    client.send(sid, rows, values)
+    options = {"nonnegative": True} | ({} if name == "ls" else {"keep": ["dose, mg", "age"]})
+    found = client.theta(sid, name, **options)
+    indexed = options | ({} if name == "ls" else {"keep": [0, 1]})
+    expected = fitted(rows, values).solve(name, **indexed)
+    assert (found.theta.min(), found.n_used) == (0, 300)
+    for field in ("theta", "std_error", "importance", "probability"):
+        assert_array_equal(getattr(found, field), getattr(expected, field, None))
+    bounds = client.predict(sid, rows[:2], estimate=name, level=0.9, **options)
+    assert_allclose((bounds.lower, bounds.upper), expected.interval(rows[:2], 0.9))
+
+
+@pytest.mark.parametrize(
+    ("query", "phrase"),
+    [
+        ("estimate=exact&keep=0", "takes no keep"),
+        ("estimate=auto&keep=height", "'height' is not a feature"),
+        ("estimate=auto&keep=2", "outside 0 to 1"),
+        ("estimate=auto&nonnegative=true", "real data"),
+        ("estimate=ridge&lam=1&nonnegative=true", "takes no nonnegative"),
+    ],
+)
+def test_a_constraint_that_cannot_hold_is_refused(http, path, query, phrase):
+    ok(http.put(path, json={"features": ["a", "b"], "dtype": "complex"}), 201)
+    refused(http.get(f"{path}/theta?{query}"), 422, phrase)
 
 
 def test_sparse_and_npy_forms(http, path):
