@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numba import njit
 from scipy.linalg.blas import dsyrk
 from skglm.experimental import SqrtLasso
+from sklearn.linear_model import LassoCV
 
 from benchmarks import peers
 from benchmarks.scenes import decibels, scene
@@ -109,6 +110,24 @@ def _exact(
     return Comparison(work, name, times["ours"], times[name], 10, errors)
 
 
+def _auto(n: int, target: float, repeats: int) -> Comparison:
+    """Over three draws. The session has its statistics already; LassoCV starts from the samples."""
+    draws = [scene(n, seed=seed) for seed in range(3)]
+    models = [OnlineSpice(500, sweeps=0) for _ in draws]
+    for model, (rows, values, _) in zip(models, draws, strict=True):
+        model.update(rows, values)
+    peer = LassoCV(fit_intercept=False)
+    sides: dict[str, tuple[Callable[[], Array], int]] = {
+        "ours": (lambda: np.array([model.auto().theta for model in models]), 3),
+        "peer": (lambda: np.array([peer.fit(*draw[:2]).coef_ for draw in draws]), 3),
+    }
+    with warnings.catch_warnings(action="ignore"):
+        times, found = _race(sides, repeats)
+    errors = decibels(found["ours"], draws[0][2]), decibels(found["peer"], draws[0][2])
+    work = f"`auto`, n = {n:,}"
+    return Comparison(work, "scikit-learn LassoCV", times["ours"], times["peer"], target, errors)
+
+
 def comparisons(repeats: int) -> Iterator[Comparison]:
     yield from _recursions("Recursion, a sample", scene(STREAM), peers.PEERS, repeats)
     rival = {peers.TRANSCRIPTION: (peers.transcription, 100, 40.0)}
@@ -118,6 +137,8 @@ def comparisons(repeats: int) -> Iterator[Comparison]:
         for copying in (False, True):
             yield _exact(n, "skglm SqrtLasso", _skglm, repeats, copying)
     yield _exact(100, "cvxpy", _cvxpy, repeats)
+    yield _auto(250, 2, repeats)
+    yield _auto(20_000, 20, repeats)
 
 
 @njit

@@ -27,16 +27,17 @@ with Client() as client:
     client.create("diabetes", features=table.feature_names, intercept=True)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(device, range(4)))
-    online, refit = client.theta("diabetes"), client.theta("diabetes", "refit")
+    online, auto = client.theta("diabetes"), client.theta("diabetes", "auto")
 
 print(f"n = {online.n}, J = {online.objective:.4f}")
-for name, running, kept in zip(table.feature_names, online.theta, refit.theta, strict=True):
-    print(f"{name:>4} {running:9.3f} {kept:9.3f}")
+print("        online      auto  probability")
+for i, name in enumerate(table.feature_names):
+    print(f"{name:>4} {online.theta[i]:9.3f} {auto.theta[i]:9.3f} {auto.probability[i]:12.2f}")
 
 spread = table.data.std(axis=0)
 _, axes = plt.subplots(figsize=(7, 3.5), layout="constrained")
 axes.bar(table.feature_names, online.theta * spread, -0.4, align="edge", label="online")
-axes.bar(table.feature_names, refit.theta * spread, 0.4, align="edge", label="refit")
+axes.bar(table.feature_names, auto.theta * spread, 0.4, align="edge", label="auto")
 axes.axhline(0, color="black", linewidth=0.8)
 axes.set(title="What predicts the progress of diabetes", ylabel="Effect of one standard deviation")
 axes.legend()

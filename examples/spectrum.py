@@ -16,8 +16,8 @@ with Client() as client:
         client.delete("sunspots")
     client.create("sunspots", dictionary={"kind": "sinusoids", "frequencies": grid}, intercept=True)
     client.send("sunspots", years, activity)
-    lines = client.theta("sunspots", "refit").components
-    fit = client.predict("sunspots", x=years, estimate="refit")
+    lines = client.theta("sunspots", "auto").components
+    fit = client.predict("sunspots", x=years, estimate="auto")
 
 period = 1 / lines[0]["frequency"]
 print(f"{len(lines)} lines; the strongest has a period of {period:.1f} years")

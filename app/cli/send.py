@@ -161,4 +161,4 @@ def send(
         if accepted < summary.rows:
             news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."
         out.print(news)
-        show(client.theta(session_id, "refit"))
+        show(client.theta(session_id, "auto"))

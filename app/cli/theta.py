@@ -1,6 +1,8 @@
 """`olspice theta`, and the table that `send` ends with."""
 
 import json
+import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +19,10 @@ def _number(value: Any) -> str:
     return f"{value:.6g}"
 
 
+def _error(value: float) -> str:
+    return f"{value:.3g}" if math.isfinite(value) else "unknown"
+
+
 def _rows(estimate: Estimate) -> tuple[list[str], list[list[str]]]:
     if estimate.components is not None:
         headings = list(estimate.components[0]) if estimate.components else ["component"]
@@ -27,28 +33,26 @@ def _rows(estimate: Estimate) -> tuple[list[str], list[list[str]]]:
             ]
             for term in estimate.components
         ]
-    errors = (
-        {}
-        if estimate.std_error is None
-        else dict(zip(estimate.support, estimate.std_error, strict=True))
-    )
     names = estimate.features or [str(index) for index in range(estimate.p)]
+    columns: dict[str, Callable[[int], str]] = {
+        "feature" if estimate.features else "index": lambda i: printable(names[i]),
+        "theta": lambda i: _number(estimate.theta[i]),
+    }
+    if estimate.std_error is not None and len(estimate.support):
+        errors = dict(zip(estimate.support, estimate.std_error, strict=True))
+        columns["std error"] = lambda i: _error(errors[i]) if i in errors else ""
+    if (probability := estimate.probability) is not None:
+        columns["probability"] = lambda i: f"{probability[i]:.2f}"
     # Zeros say which columns do not matter, as long as there are few enough to read.
     shown = range(estimate.p) if estimate.p <= _MOST_ROWS else estimate.support
-    rows = [
-        [printable(names[i]), _number(estimate.theta[i])]
-        + ([f"{errors[i]:.3g}" if i in errors else ""] if errors else [])
-        for i in shown
-    ]
-    return ["feature" if estimate.features else "index", "theta"] + ["std error"] * bool(
-        errors
-    ), rows
+    return list(columns), [[cell(i) for cell in columns.values()] for i in shown]
 
 
 def show(estimate: Estimate, everything: bool = False) -> None:
+    fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
     out.print(
         f"{estimate.id}: {estimate.estimate} estimate from {estimate.n:,} samples, "
-        f"{len(estimate.support)} of {estimate.p} non-zero, noise {estimate.noise_std:.3g}"
+        f"{len(estimate.support)} of {estimate.p} non-zero, noise {estimate.noise_std:.3g}{fit}"
     )
     headings, rows = _rows(estimate)
     columns = [Column(name, justify="right", overflow="fold") for name in headings]
@@ -68,17 +72,27 @@ def show(estimate: Estimate, everything: bool = False) -> None:
 def theta(
     session_id: SessionId,
     estimate: Annotated[
-        str | None, typer.Option(help="Such as exact or refit.  [default: online]")
+        str | None, typer.Option(help="Such as auto, the most accurate.  [default: online]")
     ] = None,
     lam: Annotated[float | None, typer.Option(help="The penalty of lasso or ridge.")] = None,
+    keep: Annotated[
+        str | None, typer.Option(help="Columns that auto or refit must keep, as dose,age or 0,5.")
+    ] = None,
+    nonnegative: Annotated[
+        bool, typer.Option("--nonnegative", help="No coefficient below zero: auto, refit or ls.")
+    ] = False,
     everything: Annotated[bool, typer.Option("--all", help="Print every non-zero.")] = False,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
     token: Token = None,
 ) -> None:
     """Print a session's coefficients."""
+    if estimate is None and (keep or nonnegative):
+        estimate = "auto"
     with connect(url, token) as client:
-        found = client.theta(session_id, estimate, lam=lam)
+        found = client.theta(
+            session_id, estimate, lam=lam, keep=keep, nonnegative=nonnegative or None
+        )
     if as_json:
         print(json.dumps(found.raw))
     else:

@@ -27,7 +27,7 @@ def _times(summary: Summary, radar: experiments.Run) -> str:
     def spell(seconds: dict[str, float], name: str) -> str:
         if name not in seconds:
             return ""
-        is_solve = name in (experiments.EXACT, experiments.REFIT)
+        is_solve = name in experiments.SOLVED
         return (
             f"{1e3 * seconds[name]:,.0f} ms a solve"
             if is_solve

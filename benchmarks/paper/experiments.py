@@ -10,7 +10,8 @@ from estimator import Fourier2d, OnlineLasso, OnlineRLS, OnlineSpice, Sinusoids
 from estimator.arrays import Array
 
 P, NOISE = 500, 0.1
-SPICE, EXACT, REFIT = "OL-SPICE", "exact", "refit"
+SPICE, EXACT, REFIT, AUTO = "OL-SPICE", "exact", "refit", "auto"
+SOLVED = (EXACT, REFIT, AUTO)
 LASSO, TOLD_LASSO, RLS, ORACLE = "OL-LASSO", "OL-LASSO*", "OL-RLS", "OL-RLS*"
 DOUBLED_LASSO, ADJUSTED_LASSO = "OL-LASSO, 2λ", "OL-LASSO, λ/100"
 SPICE_10, SPICE_100 = "OL-SPICE, L = 10", "OL-SPICE, L = 100"
@@ -32,7 +33,7 @@ class Run:
     estimates: dict[str, list[Array]]
     """For each method, one at each stage. A costly method may stop early."""
     seconds: dict[str, float]
-    """For each sample; for exact and refit, for each solve."""
+    """For each sample; for the solved estimates, for each solve."""
 
 
 def _competitors(p: int, noise: float, dtype: type = float) -> dict[str, Model]:
@@ -54,11 +55,11 @@ def _stream(
     values: Array,
     theta: Array,
     counts: Sequence[int],
-    group_size: int = 1,
+    dictionary: Sinusoids | None = None,
 ) -> Run:
-    run = Run(theta, {name: [] for name in (*models, EXACT, REFIT)}, {})
+    run = Run(theta, {name: [] for name in (*models, *SOLVED)}, {})
     for name, model in models.items():
-        spent = dict.fromkeys((name, EXACT, REFIT), 0.0)
+        spent = dict.fromkeys((name, *SOLVED), 0.0)
         for count in counts:
             if count > 1000 and name in (SPICE_10, SPICE_100):
                 break
@@ -67,14 +68,16 @@ def _stream(
             spent[name] += time.perf_counter() - started
             run.estimates[name].append(model.theta)
             if name == SPICE and isinstance(model, OnlineSpice):
-                model.group_size = group_size
-                for solver in (EXACT, REFIT):
+                if dictionary:
+                    model.group_size = dictionary.group_size(is_complex=False)
+                    model.least_distinctness = dictionary.least_distinctness
+                for solver in SOLVED:
                     started = time.perf_counter()
                     run.estimates[solver].append(model.solve(solver).theta)
                     spent[solver] += time.perf_counter() - started
         run.seconds[name] = spent[name] / model.n
         if name == SPICE:
-            run.seconds |= {solver: spent[solver] / len(counts) for solver in (EXACT, REFIT)}
+            run.seconds |= {solver: spent[solver] / len(counts) for solver in SOLVED}
     return run
 
 
@@ -127,10 +130,11 @@ def snr(rng: np.random.Generator, _: Sequence[int]) -> Run:
 
 def sinusoids(rng: np.random.Generator, counts: Sequence[int]) -> Run:
     """ω = 0, π/250, …, with the sines of lines 10, 20 and 140 present."""
-    rows = Sinusoids(np.arange(250) / 500).rows(np.arange(1.0, counts[-1] + 1), is_complex=False)
+    dictionary = Sinusoids(np.arange(250) / 500)
+    rows = dictionary.rows(np.arange(1.0, counts[-1] + 1), is_complex=False)
     theta = _three_terms((19, 39, 279))
     values = rows @ theta + NOISE * rng.normal(size=len(rows))
-    return _stream(_with_sweeps_and_oracle(theta), rows, values, theta, counts, group_size=2)
+    return _stream(_with_sweeps_and_oracle(theta), rows, values, theta, counts, dictionary)
 
 
 def radar(rng: np.random.Generator, counts: Sequence[int]) -> Run:

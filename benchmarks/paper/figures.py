@@ -22,6 +22,7 @@ _STYLES = {  # Okabe and Ito's colours, which most colour-blind readers can tell
     names.SPICE_100: ("#882255", ":"),
     names.EXACT: ("#e69f00", "--"),
     names.REFIT: ("#009e73", "-"),
+    names.AUTO: ("#000000", "-"),
     names.ORACLE: ("#000000", ":"),
 }
 _RIVALS = (
@@ -30,10 +31,9 @@ _RIVALS = (
     names.DOUBLED_LASSO,
     names.TOLD_LASSO,
     names.SPICE,
-    names.EXACT,
-    names.REFIT,
+    *names.SOLVED,
 )
-_SWEEPS = (names.SPICE, names.SPICE_10, names.SPICE_100, names.EXACT, names.REFIT, names.ORACLE)
+_SWEEPS = (names.SPICE, names.SPICE_10, names.SPICE_100, *names.SOLVED, names.ORACLE)
 
 Panel = tuple[str, dict[str, Array], Sequence[str], int]
 """The y label, the curves, which of them to draw, and the last stage."""
@@ -67,11 +67,10 @@ def _radar(folder: Path, run: Run) -> None:
         names.TOLD_LASSO,
         names.ADJUSTED_LASSO,
         names.SPICE,
-        names.EXACT,
-        names.REFIT,
+        *names.SOLVED,
     )
     counts = RADAR_COUNTS[: len(run.estimates[names.SPICE])]
-    figure = Figure(figsize=(11, 1.55 * len(counts) + 0.4), layout="constrained")
+    figure = Figure(figsize=(12.4, 1.55 * len(counts) + 0.4), layout="constrained")
     grid = figure.subplots(len(counts), len(methods) + 1, subplot_kw={"xticks": [], "yticks": []})
     for stage, (count, row) in enumerate(zip(counts, grid, strict=True)):
         row[0].set_ylabel(f"n = {count}")

@@ -24,6 +24,7 @@ function plainTerms(estimate, withZeros) {
     [estimate.features ? "feature" : "index"]: estimate.features?.[i] ?? i,
     theta: Array.isArray(estimate.theta) ? re : { re, im },
     ...(estimate.std_error && { "std error": errors.get(i) ?? null }),
+    ...(estimate.probability && { probability: estimate.probability[i] }),
   }));
   return withZeros ? terms : estimate.support.map((i) => terms[i]);
 }

@@ -38,7 +38,7 @@ async function fit(file, table, { target, session, decimal, missing, skip }) {
     await request(sessionPath(session), { method: "DELETE" });
     throw error;
   }
-  location.hash = `#/sessions/${session}?estimate=refit`;
+  location.hash = `#/sessions/${session}?estimate=auto`;
 }
 
 /** The service names its options; here they are controls. */
