@@ -150,12 +150,16 @@ class Statistics:
         kernels.descend(tuple(buffers), 2.0, np.zeros(0), 0, False)
         return correlation_in(buffers)
 
+    def correlated_columns(self, limit: float) -> Indices:
+        """Those whose squared correlation with some other column is above about `limit`."""
+        parts = self._unfolded
+        triangle = parts.triangle if parts else np.ascontiguousarray(self.padded_gram)
+        return np.flatnonzero(kernels.correlated_columns(triangle, self.moments.norms, limit))
+
     def has_independent_columns(self) -> bool:
         """Whether no two columns are more correlated than chance would make some pair."""
-        moments, parts = self.moments, self._unfolded
-        limit = (4 * np.log(moments.p) + 4) / moments.effective_n
-        triangle = parts.triangle if parts else np.ascontiguousarray(self.padded_gram)
-        return limit < 0.25 and not kernels.has_correlation_above(triangle, moments.norms, limit)
+        limit = (4 * np.log(self.moments.p) + 4) / self.moments.effective_n
+        return limit < 0.25 and not len(self.correlated_columns(limit))
 
     def normalised(self, among: Indices | None = None) -> "Normalised":
         """The same problem with unit columns and unit y, leaving out columns that hold nothing."""

@@ -17,7 +17,7 @@ def compile_kernels() -> None:
         model.merge(loads(dumps(model)))
         model.exact()
         model.ridge(1.0)
-        kernels.has_correlation_above(model.buffers.gram, np.ones(2), 1.0)
+        kernels.correlated_columns(model.buffers.gram, np.ones(2), 1.0)
     wide = OnlineSpice(FEW_TERMS + 1)
     wide.update(np.vander(np.linspace(1, 2, 20), wide.p), np.arange(20.0) ** 0.5)
     wide.refit()

@@ -97,20 +97,24 @@ def normalise(gram: Array, columns: Indices, inverse_norms: Reals, result: Array
 
 
 @allocating
-def has_correlation_above(gram: Array, norms: Reals, limit: float) -> bool:
-    """Whether a squared correlation in the upper triangle is above `limit`, or cannot be known."""
-    inverse = np.zeros(len(gram))
+def correlated_columns(gram: Array, norms: Reals, limit: float) -> Array:
+    """For each column, whether its squared correlation with another is above `limit`, or unknown.
+
+    Only the upper triangle is read.
+    """
+    inverse, found = np.zeros(len(gram)), np.zeros(len(gram), np.bool_)
     for i in range(len(gram)):
-        if norms[i] > 0 and not gram[i, i].real > FADED:
-            return True
-        inverse[i] = 1 / np.sqrt(gram[i, i].real) if norms[i] > 0 else 0.0
+        found[i] = norms[i] > 0 and not gram[i, i].real > FADED
+        inverse[i] = 1 / np.sqrt(gram[i, i].real) if norms[i] > 0 and not found[i] else 0.0
     for i in range(len(gram)):
         row, others, count = gram[i, i + 1 : len(gram)], inverse[i + 1 :], 0
         for j in range(len(others)):
             count += square(row[j] * (others[j] * inverse[i])) > limit
         if count:
-            return True
-    return False
+            found[i] = True
+            for j in range(len(others)):
+                found[i + 1 + j] |= square(row[j] * (others[j] * inverse[i])) > limit
+    return found
 
 
 @allocating

@@ -12,6 +12,7 @@ from estimator.statistics import Moments, Statistics, resolution
 
 ILL_CONDITIONED = 1e-10  # The smallest pivot of a unit-diagonal Γ that leaves five good digits
 FEW_COLUMNS = 128  # So few are factorised within about a tenth of a millisecond.
+_TWINS = 0.9  # The squared correlation from which two columns count as near twins
 
 COLLINEAR = Caveat(
     "ill_conditioned",
@@ -95,10 +96,35 @@ def underfit(
     least = 1 - float(np.vdot(x, x).real)
     native.solve_upper_in_place(upper[:, :rank], x)
     least = max(least, 0) + 4 * resolution(x[:, 0], problem.n)
+    return _verdict(moments, ours, least, rank, advice)
+
+
+def underfit_on_twins(
+    statistics: Statistics, residual_energy: float, pull: Array, advice: str
+) -> tuple[Caveat, ...]:
+    """`underfit` from near twins alone, whose difference J cannot afford. `pull` is ζ."""
+    moments, twins = statistics.moments, statistics.correlated_columns(_TWINS)
+    slopes = pull[twins] / moments.norms[twins] / np.sqrt(moments.energy)
+    chosen = np.sort(np.argsort(-np.abs(slopes))[:FEW_COLUMNS])
+    if not 0 < len(chosen) < moments.effective_n / 2:
+        return ()
+    upper, step = statistics.unit_gram(twins[chosen]), slopes[chosen, None]
+    np.fill_diagonal(upper, 1 + ILL_CONDITIONED)
+    if not native.cholesky_in_place(upper):
+        return ()
+    native.solve_upper_in_place(upper, step, adjoint=True)
+    ours = residual_energy / moments.energy
+    least = max(ours - float(np.vdot(step, step).real), ILL_CONDITIONED)
+    return _verdict(moments, ours, least, len(chosen), advice)
+
+
+def _verdict(
+    moments: Moments, ours: float, least: float, rank: int, advice: str
+) -> tuple[Caveat, ...]:
     if not _is_decisive(moments, ours, least, rank):
         return ()
     detail = (
-        f"Least squares on all columns fits decisively better: it leaves {least:.2g} of y's "
-        f"energy unexplained, and this estimate {ours:.2g}. {advice}"
+        f"Least squares fits decisively better: it leaves {least:.2g} of y's energy unexplained, "
+        f"and this estimate {ours:.2g}. {advice}"
     )
     return (Caveat("underfit", detail),)

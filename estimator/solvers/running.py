@@ -7,7 +7,7 @@ import numpy as np
 from estimator.arrays import Array, Indices
 from estimator.kernels import native
 from estimator.solvers.budget import Budget
-from estimator.solvers.diagnostics import FEW_COLUMNS, underfit
+from estimator.solvers.diagnostics import FEW_COLUMNS, underfit, underfit_on_twins
 from estimator.solvers.estimates import Caveat
 from estimator.solvers.exact import rough_minimiser
 from estimator.statistics import Hints, Statistics, resolution
@@ -24,6 +24,7 @@ FAR_FROM_OPTIMUM = Caveat(
 _SUSPECT, _CERTAIN = 0.1, 0.35  # Of the violation. A stream that keeps up stays near 0.05.
 _LEADING = 64  # So few columns are solved for within a few milliseconds.
 _NEGLIGIBLE = 1e-8  # Of y's energy. Noise-free data leaves about this much while sweeps converge.
+_SCANNED = 1024  # Up to this p, one pass over Γ takes under half a millisecond.
 _FAR = 0.25  # Of theta's own length
 
 
@@ -85,7 +86,7 @@ def _is_far(statistics: Statistics, theta: Array, pull: Array, residual_energy: 
 def running_warnings(
     statistics: Statistics, theta: Array, pull: Array, residual_energy: float
 ) -> tuple[Caveat, ...]:
-    """`pull` is ζ at `theta`. No check reads more than a small part of Γ."""
+    """`pull` is ζ at `theta`. No check factorises more than a small part of Γ."""
     moments, n = statistics.moments, statistics.moments.effective_n
     warnings = (TOO_FEW_SAMPLES,) * (0 < n < moments.p / 3)
     if n <= 1 or not moments.energy > 0:
@@ -97,6 +98,8 @@ def running_warnings(
     is_noisy = np.sqrt(residual_energy) > 0.01 * moments.objective(theta, residual_energy)
     if is_noisy or np.count_nonzero(x > 1e-3 * x.max()) > n / 2:
         warnings += (FAR_FROM_OPTIMUM,) * _is_far(statistics, theta, pull, residual_energy)
-    if moments.p <= FEW_COLUMNS and residual_energy > _NEGLIGIBLE * moments.energy:
-        return warnings + underfit(statistics, residual_energy, Budget(), "Read auto.", theta)
-    return warnings
+    if moments.p > _SCANNED or residual_energy <= _NEGLIGIBLE * moments.energy:
+        return warnings
+    if moments.p > FEW_COLUMNS:
+        return warnings + underfit_on_twins(statistics, residual_energy, pull, "Read auto.")
+    return warnings + underfit(statistics, residual_energy, Budget(), "Read auto.", theta)
