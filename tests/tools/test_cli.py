@@ -50,7 +50,13 @@ def write_table(file, rows):
 
 def test_the_wine_table_shows_named_coefficients_and_counts_once(olspice, client, sid):
     arguments = "send", sid, published("tables/winequality-red.csv"), "--target", "quality"
-    assert re.search(r"^alcohol +0\.2\d+ +0\.01", olspice(*arguments).stdout, re.MULTILINE)
+    printed = olspice(*arguments).stdout
+    assert "auto estimate from 1,599 samples" in printed
+    value, error, probability = map(float, re.search("^alcohol(.*)", printed, re.M)[1].split())
+    assert abs(value - 0.2762) < error < 0.0265  # What least squares gives, and its error
+    assert probability == 1
+    held = olspice("theta", sid, "--keep", "density", "--nonnegative", "--json").stdout
+    assert min(json.loads(held)["theta"]) == 0
     assert "1,599 of the file's rows already" in olspice(*arguments).stdout
     olspice(*arguments, "--again")
     printed = json.loads(olspice("theta", sid, "--estimate", "exact", "--json").stdout)
