@@ -134,6 +134,19 @@ class Search:
             if not self.score() < before - _TIE:
                 self._move_to(members)
 
+    def _trade_pairs(self) -> None:
+        """Replace two like terms by one. Together they can imitate a term that lies between."""
+        subset = self.subset
+        for pair in subset.like_pairs():
+            if subset.is_in[pair].all() and not self._must_stop():
+                before, members = self.score(), subset.members
+                for term in pair:
+                    subset.remove(term)
+                if (rival := subset.best_addition()) >= 0:
+                    subset.add(rival)
+                if not self.score() < before - _TIE:
+                    self._move_to(members)
+
     def _improve(self) -> None:
         before = math.inf
         while (score := self.score()) < before - _TIE and not self._must_stop():
@@ -141,6 +154,7 @@ class Search:
             for term in np.flatnonzero(self.subset.is_in & ~self._terms.is_kept).tolist():
                 if not self._must_stop():
                     self._reconsider(term)
+            self._trade_pairs()
             self._add_twins()
             self._grow(patience=3)
 

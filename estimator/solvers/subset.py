@@ -90,6 +90,20 @@ class Subset:
         best = usable[np.argmax(falls[usable] / determinants[usable])]
         return int(one[best] // width), int(other[best] // width)
 
+    def like_pairs(self) -> list[list[int]]:
+        """Each term that is in and not kept, with the one most like it, if they are much alike."""
+        terms = self.terms
+        free = np.flatnonzero(self.is_in & ~terms.is_kept)
+        if len(free) < 2:
+            return []
+        columns, shape = terms.columns_of(free), (len(free), terms.width) * 2
+        likeness = (terms.gram[np.ix_(columns, columns)] ** 2).reshape(shape).sum(axis=(1, 3))
+        np.fill_diagonal(likeness, 0)
+        alike = np.flatnonzero(likeness.max(axis=1) > 0.25 * terms.width)
+        pairs = np.sort([free[alike], free[likeness[alike].argmax(axis=1)]], axis=0)
+        found: list[list[int]] = np.unique(pairs.T, axis=0).tolist()
+        return found
+
     def try_all(self, free: Indices) -> tuple[Array, Reals]:
         """Each subset of `free` as flags, and its η, rank and most negative term. Reset after."""
         results = np.empty((2 ** len(free), 3))

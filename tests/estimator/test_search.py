@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
 
-from estimator import InvalidInputError
+from estimator import DictionarySpice, InvalidInputError, Sinusoids
 from tests import hard_cases
 from tests.scenes import fitted, gaussian, scene
 
@@ -61,6 +61,16 @@ def test_with_more_columns_it_is_seldom_beaten_by_any_small_support():
         best = min(criterion(rows, values, support) for support in subsets(range(15), 5))
         beaten += criterion(rows, values, fitted(rows, values).refit().support) > best + 1
     assert beaten <= 1
+
+
+def test_a_line_is_not_replaced_by_its_two_neighbours():
+    """In 100 samples, lines 1/500 apart are much alike, and a greedy search may miss by one."""
+    times = np.arange(1.0, 101)
+    signal = np.sin(2 * np.pi * np.outer(times, [9, 19, 139]) / 500) @ [1, 1, 3]
+    for seed in range(50):
+        model = DictionarySpice(Sinusoids(np.arange(250) / 500), sweeps=0)
+        model.observe(times, signal + 0.1 * np.random.default_rng([4, seed]).normal(size=100))
+        assert {9, 19, 139} <= set(model.refit().support // 2)
 
 
 @pytest.mark.parametrize("name", ["auto", "refit"])
