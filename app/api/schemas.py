@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.ingest.spec import ID_PATTERN, SessionSettings
 from estimator.arrays import Array, Reals
-from estimator.dictionaries.declaration import StrictModel
+from estimator.dictionaries.declaration import StrictModel, TimeUnit
 from estimator.models import all_solvers
 from estimator.solvers.estimates import reported_fields
 
@@ -77,6 +77,7 @@ class Session(BaseModel):
     p: int
     features: list[str] | None = None
     dictionary: dict[str, Any] | None = None
+    time_unit: TimeUnit | None = None
     dtype: Literal["real", "complex"]
     intercept: bool
     sweeps: int

@@ -14,7 +14,7 @@ from app.ingest.spec import encode_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
-from app.sessions.readings import Export, solve_bytes
+from app.sessions.readings import Export
 from estimator import dumps
 from estimator.models import Spec
 from estimator.state.merging import check_mergeable
@@ -28,7 +28,7 @@ async def _checked(call: Call, body: bytes, spec: Spec) -> tuple[bytes, int, flo
         model = read_state(body, call.service.settings)
         return dumps(model), model.n, model.prequential_rmse
 
-    checking = compute.in_turn(call.session_id, solve_bytes(spec), partial(compute.run, check))
+    checking = compute.in_turn(call.session_id, spec.solve_bytes(1), partial(compute.run, check))
     return await call.unless_hung_up(checking)
 
 
@@ -48,7 +48,7 @@ async def export_state(call: Call) -> Response:
     async def export(live: LiveSession) -> Response:
         await live.sync()
         claim = call.claim(call.service.downloads)
-        claim.add(live.spec.state_bytes)  # A state that could not be sent is not written either.
+        claim.add(live.replica.state_bytes)  # A state that could not be sent is not written.
         try:
             return _ExportResponse(await live.readings.export(), live.id)
         finally:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from app.errors import UnsupportedTypeError, quoted
+from app.errors import InvalidError, UnsupportedTypeError, quoted
 from app.ingest import csv, json_samples, npy
 from app.ingest.batch import Batch
 from app.ingest.json_text import decode_json, decode_ndjson
@@ -41,10 +41,20 @@ def format_of(content_type: str, *allowed: Format) -> Format:
     return found
 
 
+def _in_unit(options: SampleOptions, time_unit: str) -> SampleOptions:
+    if "time_unit" in options.model_fields_set and options.time_unit != time_unit:
+        raise InvalidError(
+            f"this session counts time in {time_unit}, not {options.time_unit}: leave time_unit out"
+        )
+    return options.model_copy(update={"time_unit": time_unit})
+
+
 def parse(
     body: bytes, kind: Format, options: SampleOptions, spec: Spec | None, limits: Settings
 ) -> Batch:
     """An unchecked batch, for a session with this spec or for one yet to be created."""
+    if spec and spec.time_unit:
+        options = _in_unit(options, spec.time_unit)
     if kind == "npy":
         batch = npy.read_matrix(body, spec, options.weighted)
     elif kind == "csv":

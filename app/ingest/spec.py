@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from app.errors import DamagedError, InvalidError, quoted
 from app.settings import Settings
-from estimator.dictionaries.declaration import Count, KindSettings, StrictModel
+from estimator.dictionaries.declaration import Count, KindSettings, StrictModel, TimeUnit
 from estimator.models import Spec, offered_kinds, spec_for
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
@@ -33,6 +33,9 @@ class SessionSettings(StrictModel):
         None, description="Their names"
     )
     dictionary: _AnyKind | None = Field(None, description="Builds each row from an x")
+    time_unit: TimeUnit | None = Field(
+        None, description="With a dictionary: the unit of x, in which dates are read"
+    )
     dtype: Literal["real", "complex"] = "real"
     intercept: bool = Field(False, description="Fit an unpenalised constant")
     sweeps: int = Field(1, ge=0, description="Passes after each sample; 0 only accumulates")
@@ -42,6 +45,8 @@ class SessionSettings(StrictModel):
     def _check_columns(self) -> Self:
         if [self.p, self.features, self.dictionary].count(None) != 2:
             raise ValueError("give exactly one of p, features and dictionary")
+        if self.time_unit and not self.dictionary:
+            raise ValueError("time_unit is the unit of a dictionary's x, so it needs a dictionary")
         kind = getattr(self.dictionary, "kind", None)
         if kind and _KINDS[kind].always_complex:
             if "dtype" in self.model_fields_set and self.dtype == "real":

@@ -20,17 +20,21 @@ _WORTH_SAVING_AT_EXIT = 0.15  # Of the limit on replay, which is about the time 
 
 
 class Checkpointer:
-    def __init__(
-        self, session_id: str, replica: Replica, log: SessionLog, state_bytes: int
-    ) -> None:
+    def __init__(self, session_id: str, replica: Replica, log: SessionLog) -> None:
         self._id, self._replica, self._log = session_id, replica, log
-        self._state_bytes = state_bytes
-        self._byte_limit = max(_MIN_LOG_BYTES, _LOG_BYTES_PER_STATE_BYTE * state_bytes)
-        self._second_limit = max(1.0, state_bytes / _STATE_BYTES_PER_SECOND)
         self.saving: asyncio.Task[None] | None = None
+        self._set_limits()
+
+    def _set_limits(self) -> None:
+        """From the size of the state, which for some models grows."""
+        self._fullness, size = self._replica.fullness, self._replica.state_bytes
+        self._byte_limit = max(_MIN_LOG_BYTES, _LOG_BYTES_PER_STATE_BYTE * size)
+        self._second_limit = max(1.0, size / _STATE_BYTES_PER_SECOND)
 
     def _is_over(self, multiple: int) -> bool:
         """Whether the log has reached this multiple of either of its limits."""
+        if self._fullness != self._replica.fullness:
+            self._set_limits()
         backlog = self._replica.backlog
         return (
             backlog.bytes >= multiple * self._byte_limit
@@ -44,7 +48,8 @@ class Checkpointer:
 
     async def _save(self) -> None:
         try:
-            position, state = await self._replica.inspect(dumps, quick=self._state_bytes < 2**14)
+            quick = self._replica.state_bytes < 2**14
+            position, state = await self._replica.inspect(dumps, quick=quick)
             log_bytes = self._replica.backlog.bytes_up_to(position.seq)
             written = await self._log.write_checkpoint(position, state, log_bytes)
         except ServiceError as error:
@@ -66,13 +71,13 @@ class Checkpointer:
     def to_free_memory(self, checkpoint_bytes: int) -> asyncio.Task[None] | None:
         """Save now, unless Redis would plainly hold more afterwards than it does."""
         log_bytes = self._replica.backlog.bytes
-        is_smaller = checkpoint_bytes or log_bytes > self._state_bytes / 2
+        is_smaller = checkpoint_bytes or log_bytes > self._replica.state_bytes / 2
         return self._start() if log_bytes and is_smaller else None
 
     def if_idle(self, seconds: float) -> asyncio.Task[None] | None:
         """A large state waits longer, or a slow trickle would rewrite it for every sample."""
         backlog = self._replica.backlog
-        patience = seconds * max(1.0, self._state_bytes / 2**20)
+        patience = seconds * max(1.0, self._replica.state_bytes / 2**20)
         if backlog.bytes and time.monotonic() - backlog.touched >= patience:
             return self._start()
         return None

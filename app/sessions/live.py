@@ -41,14 +41,22 @@ class LiveSession:
         self._log, self._settings = log, settings
         self.replica = Replica(record.id, spec, log, compute)
         self.readings = Readings(record.id, spec, self.replica, compute, settings.solve_seconds)
-        self.checkpointer = Checkpointer(record.id, self.replica, log, spec.state_bytes)
-        self.size = _OBJECT_BYTES + spec.memory_bytes(settings.max_sources)
-        self.size += 4 * len(record.settings) + self.readings.most_bytes
+        self.checkpointer = Checkpointer(record.id, self.replica, log)
+        self._fixed_bytes = _OBJECT_BYTES + 4 * len(record.settings) + self.readings.most_bytes
+        self.sized_at, self.size = 0.0, 0
+        self.resize()
         self.users = 0
         self.is_gone = False
         self._writes: deque[Queued] = deque()
         self._readers: list[asyncio.Future[None]] = []
         self._pump: asyncio.Task[None] | None = None
+
+    def resize(self) -> int:
+        """Bring `size` up to date with the model's fullness. Returns the change."""
+        before, self.sized_at = self.size, self.replica.fullness
+        largest = self.spec.memory_bytes(self._settings.max_sources)
+        self.size = self._fixed_bytes + int(largest * self.sized_at)
+        return self.size - before
 
     @property
     def is_loaded(self) -> bool:

@@ -19,11 +19,6 @@ _Result = TypeVar("_Result")
 _KEPT = 4
 
 
-def solve_bytes(spec: Spec) -> int:
-    """About the most memory that a solve takes: a few copies of Γ, of which a state holds half."""
-    return 8 * spec.state_bytes
-
-
 class Query(NamedTuple):
     estimate: str
     options: tuple[tuple[str, Any], ...] = ()
@@ -150,7 +145,8 @@ class Readings:
                 position, estimate.lean() if query.is_lean else estimate, prequential_rmse
             )
 
-        return await self._compute.in_turn(self._id, solve_bytes(self._spec), solve)
+        size = self._spec.solve_bytes(self._replica.fullness)
+        return await self._compute.in_turn(self._id, size, solve)
 
     async def export(self) -> Export:
         """The state as of now or later. Callers share it for as long as any of them holds it."""
@@ -173,4 +169,4 @@ class Readings:
         async def dump() -> Export:
             return Export(*await self._replica.inspect(take))
 
-        return await self._compute.in_turn(self._id, 2 * self._spec.state_bytes, dump)
+        return await self._compute.in_turn(self._id, 2 * self._replica.state_bytes, dump)

@@ -66,6 +66,8 @@ class Sessions:
                 session.users -= 1
                 if session.replica.damage:
                     self._drop(session)
+                elif session.sized_at != session.replica.fullness:
+                    self._resize(session)
         raise BusyError("the session keeps being deleted and created again")
 
     async def create(
@@ -108,10 +110,19 @@ class Sessions:
         metrics.CACHE_BYTES.set(self._bytes)
         metrics.CACHE_SESSIONS.set(len(self._cache))
 
-    def _make_room(self, size: int) -> None:
+    def _resize(self, session: LiveSession) -> None:
+        """A model has grown, so others may have to leave. If all are in use, they leave later."""
+        change = session.resize()
+        if self._cache.get(session.id) is session:
+            self._account(change)
+            with contextlib.suppress(BusyError):
+                self._make_room(0, spared=session)
+
+    def _make_room(self, size: int, spared: LiveSession | None = None) -> None:
         """A session larger than the whole budget is served alone."""
         while self._cache and self._bytes + size > self._settings.cache_bytes:
-            idle = (live for live in self._cache.values() if not live.users and not live.tasks)
+            others = (live for live in self._cache.values() if live is not spared)
+            idle = (live for live in others if not live.users and not live.tasks)
             if (oldest := next(idle, None)) is None:
                 raise BusyError("the cache is full of sessions in use (OLSPICE_CACHE_BYTES)")
             self._drop(oldest)

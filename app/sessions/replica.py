@@ -39,7 +39,8 @@ class Replica:
         self._id, self._spec, self._log, self._compute = session_id, spec, log, compute
         self._model: Model | None = None
         self._lock = asyncio.Lock()
-        self._is_small = spec.state_bytes <= _QUICK_STATE_BYTES
+        self._largest_state = spec.state_bytes
+        self.fullness = spec.first_fullness
         self.fetched = self.applied = _NOWHERE
         self._held: list[bytes] = []
         self._held_work = 0.0
@@ -48,6 +49,11 @@ class Replica:
         """Why this copy must not be used again."""
         self.updated_ms = self._rewound_from = 0
         self.backlog = Backlog()
+
+    @property
+    def state_bytes(self) -> int:
+        """About the size of the model's saved state, as of the last update."""
+        return int(self._largest_state * self.fullness)
 
     async def inspect(
         self, look: Callable[[Model], _Result], quick: bool = False
@@ -99,6 +105,7 @@ class Replica:
             except InvalidStateError as error:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
             self.fetched = self.applied = position
+            self.fullness = self._model.fullness
             self.backlog = Backlog()
             if reason == "diverged":  # Readers who synced earlier must not see this older state.
                 self._rewound_from = view.head.seq
@@ -149,7 +156,8 @@ class Replica:
         if self.applying or self.damage:
             await self._settle()
         work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(payloads)
-        quick = self._is_small and work <= _QUICK_WORK and not any(map(is_merge, payloads))
+        is_small = self._largest_state * self.fullness <= _QUICK_STATE_BYTES
+        quick = is_small and work <= _QUICK_WORK and not any(map(is_merge, payloads))
         self.fetched = position
         self.backlog.add(position.seq, sum(map(len, payloads)) + 100 * len(payloads), 0)
         if not quick:
@@ -180,5 +188,6 @@ class Replica:
             self._damaged(str(error))
         else:
             self.applied, seconds = position, time.perf_counter() - started
+            self.fullness = model.fullness
             metrics.APPLY_SECONDS.inc(seconds)
             self.backlog.add(position.seq, 0, seconds)

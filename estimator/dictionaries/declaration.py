@@ -2,14 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from estimator.arrays import MAX_MAGNITUDE
+from estimator.errors import InvalidInputError
 
 Count = Annotated[int, Field(ge=1, le=10**9)]
 Number = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE, allow_inf_nan=False)]
+TimeUnit = Literal["s", "min", "h", "d"]
+
+
+def time_unit_setting(time_unit: str | None) -> dict[str, str]:
+    """The unit of x as part of a model's settings, in which it stands only if it is known."""
+    if time_unit is None:
+        return {}
+    if time_unit not in (known := get_args(TimeUnit)):
+        raise InvalidInputError(f"time_unit must be one of {', '.join(known)}, not {time_unit!r}")
+    return {"time_unit": time_unit}
 
 
 class StrictModel(BaseModel):

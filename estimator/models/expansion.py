@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from estimator.arrays import Array, Reals, as_values, as_weights
 from estimator.dictionaries import Component, Dictionary
+from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
 from estimator.models.interface import Runs
 from estimator.models.online import OnlineSpice
@@ -50,7 +51,10 @@ class DictionarySpice(OnlineSpice):
         intercept: bool = False,
         sweeps: int = 1,
         forgetting: float = 1.0,
+        *,
+        time_unit: str | None = None,
     ) -> None:
+        self._time_unit = time_unit_setting(time_unit)
         self.is_complex = (
             dictionary.always_complex if dtype is None else sample_dtype(dtype).kind == "c"
         )
@@ -64,7 +68,8 @@ class DictionarySpice(OnlineSpice):
         self.group_size = dictionary.group_size(self.is_complex)
 
     def _columns(self) -> dict[str, Any]:
-        return {"dictionary": {"kind": self.dictionary.kind, **self.dictionary.arguments()}}
+        dictionary = {"kind": self.dictionary.kind, **self.dictionary.arguments()}
+        return {"dictionary": dictionary, **self._time_unit}
 
     def observe(
         self, x: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None, source: str = ""

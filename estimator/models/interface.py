@@ -57,6 +57,11 @@ class Model(ABC):
         """The RMS error of predicting each sample before learning from it, if that is kept."""
         return None
 
+    @property
+    def fullness(self) -> float:
+        """For a model that grows: the share of its `Spec`'s largest sizes that it takes now."""
+        return 1.0
+
     def online(self) -> Estimate:
         """The running estimate. It is asked for only if the `Spec` says that there is one."""
         raise NotImplementedError
@@ -83,6 +88,8 @@ class Spec(ABC):
     input_shape: tuple[int, ...] = ()
     keeps_history = False
     """Whether the model remembers each source's newest inputs."""
+    first_fullness = 1.0
+    """`Model.fullness` before the first sample."""
 
     _kinds: ClassVar[dict[str, type["Spec"]]] = {}
 
@@ -99,6 +106,7 @@ class Spec(ABC):
         self.is_complex: bool = settings["dtype"] == "complex"
         self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
         self.input_dtype: np.dtype[Any] = np.dtype(float)
+        self.time_unit: str | None = settings.get("time_unit")
 
     @property
     def takes_rows(self) -> bool:
@@ -145,6 +153,10 @@ class Spec(ABC):
     @abstractmethod
     def state_bytes(self) -> int:
         """About the largest size of a saved state."""
+
+    def solve_bytes(self, fullness: float) -> int:
+        """About the most memory that a solve takes: a few copies of what a state holds half of."""
+        return int(8 * self.state_bytes * fullness)
 
     @abstractmethod
     def memory_bytes(self, max_sources: int) -> int:

@@ -46,7 +46,7 @@ class LinearSpec(Spec):
         names = ("dtype", "intercept", "sweeps", "forgetting")
         options = {name: self.settings[name] for name in names}
         if self.dictionary:
-            return DictionarySpice(self.dictionary, **options)
+            return DictionarySpice(self.dictionary, time_unit=self.time_unit, **options)
         return OnlineSpice(self.settings.get("p", self.p), features=self.features, **options)
 
     def load(self, manifest: Manifest, archive: Archive, trusted: bool) -> OnlineSpice:

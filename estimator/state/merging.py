@@ -18,7 +18,10 @@ def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
         raise MergeError(
             "a model with forgetting cannot be merged: the two sets of samples have no common age"
         )
-    differing = sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name))
+    names = {*ours, *theirs}
+    if "time_unit" not in ours or "time_unit" not in theirs:  # An unstated unit contradicts none.
+        names.discard("time_unit")
+    differing = sorted(name for name in names if ours.get(name) != theirs.get(name))
     if differing:
         raise MergeError(
             f"only equal settings can be merged, and these differ in {', '.join(differing)}"

@@ -87,10 +87,12 @@ def create(
     intercept: bool = False,
     sweeps: int = 1,
     forgetting: float = 1.0,
+    time_unit: str | None = None,
 ) -> Operation[Session]:
     """Create a session, or return the one that has this id and these settings."""
     settings: dict[str, Any] = {"p": p, "features": features, "dictionary": dictionary}
     settings |= {"dtype": dtype, "intercept": intercept, "sweeps": sweeps, "forgetting": forgetting}
+    settings["time_unit"] = time_unit
     url = path(session_id or uuid.uuid4().hex)  # Our own id, so that a retry makes no second one
     return _fetch(policy, _json("PUT", url, _given(settings)), Session)
 

@@ -40,6 +40,7 @@ class Session:
     features: list[str] | None = None
     dictionary: dict[str, Any] | None = None
     prequential_rmse: float | None = None
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)
