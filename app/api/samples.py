@@ -6,7 +6,7 @@ from typing import Any
 from fastapi import Response
 
 from app.api import examples
-from app.api.access import Access
+from app.api.access import Access, verified
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
 from app.api.writes import key_and_fingerprint, receipt, write_of
@@ -60,7 +60,19 @@ async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
     except (InvalidError, TooLargeError, EstimatorError):
         await live.sync()  # The cached settings may be those of a deleted session.
         raise
+    if not write.samples:
+        return await _nothing_to_add(call, live, report)
     return receipt(live, write, await live.write(write), report)
+
+
+async def _nothing_to_add(call: Call, live: LiveSession, report: dict[str, Any]) -> Response:
+    """Every row was skipped, as a device's single sample may well be."""
+    if call.grant:  # No append is going to check the token.
+        await verified(call.headers, call.service)
+    await live.sync()
+    position, _ = await live.replica.inspect(lambda _: None, quick=True)
+    fields = {"id": live.id, "n": position.n, "accepted": 0, "duplicate": False}
+    return json_response(fields | report)
 
 
 def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, Any]]:
@@ -97,7 +109,12 @@ async def describe_table(call: Call) -> Response:
             surveys = table.survey([index for index, name in enumerate(table.names) if name])
         except TableError as error:
             raise csv.refusal(error) from None
-        columns = [{"name": table.names[i], "kind": survey.kind} for i, survey in surveys.items()]
+        columns = [
+            {"name": table.names[index], "kind": survey.kind}
+            | ({"unit": table.units[index]} if table.units[index] else {})
+            | ({"nearly_empty": True} if survey.is_nearly_empty(survey.rows) else {})
+            for index, survey in surveys.items()
+        ]
         return {"has_header": table.has_header, "columns": columns}
 
     return json_response(await call.service.compute.run(describe))

@@ -67,8 +67,11 @@ class Receipt(BaseModel):
     n: int = Field(description="The session's sample count after this request")
     accepted: int = Field(description="Samples that this request added; 0 for a duplicate")
     duplicate: bool
-    skipped: int | None = Field(None, description="CSV: rows skipped on request")
+    skipped: int | None = Field(None, description="Rows skipped on request")
     left_out: list[str] | None = Field(None, description="CSV: columns that were not used")
+    units: dict[str, str] | None = Field(None, description="CSV: from a row under the header")
+    notes: list[str] | None = Field(None, description="CSV: what may not be as it was meant")
+    ignored: list[str] | None = Field(None, description="Options that do not apply to this body")
 
 
 class Session(BaseModel):
@@ -163,6 +166,8 @@ class Token(BaseModel):
 class Column(BaseModel):
     name: str
     kind: Literal["number", "text", "empty"]
+    unit: str | None = None
+    nearly_empty: bool = Field(False, description="Such a column is no input unless it is chosen")
 
 
 class TableColumns(BaseModel):

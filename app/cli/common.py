@@ -1,5 +1,6 @@
 """What the commands share: options, the client, and safe output."""
 
+import shlex
 import unicodedata
 from typing import Annotated
 
@@ -32,6 +33,12 @@ def printable(text: str) -> str:
     """Text with its control characters spelt out, so that none can drive the terminal."""
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def as_flag(option: str, value: str) -> str:
+    """A table's option, as it is typed in a shell."""
+    switches = {"on_missing": "--skip-missing", "header": "--no-header"}
+    return switches.get(option, f"--{option.replace('_', '-')} {shlex.quote(value)}")
 
 
 def connect(url: str, token: str | None, patient: bool = False) -> Client:

@@ -49,6 +49,12 @@ def is_always_complex(dictionary: Mapping[str, Any]) -> bool:
     return Dictionary.kinds()[dictionary["kind"]].always_complex
 
 
+def takes_signal(settings: dict[str, Any]) -> bool:
+    """Whether x is a signal whose earlier values count, and not a time or a place."""
+    is_known = settings["dictionary"]["kind"] in Dictionary.kinds()
+    return is_known and Dictionary.from_settings(settings["dictionary"]).memory > 0
+
+
 def input_width(settings: dict[str, Any]) -> int:
     """How many of a file's columns make one x, for a session with these settings."""
     if settings["dictionary"]["kind"] in Dictionary.kinds():

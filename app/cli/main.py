@@ -5,7 +5,7 @@ import sys
 import typer
 
 from app.cli import demo, manage, send, serve, theta
-from app.cli.common import CommandError, err, printable
+from app.cli.common import CommandError, as_flag, err, printable
 from app.errors import ServiceError, StartupError
 from app.tables import TableError
 from estimator import EstimatorError
@@ -30,16 +30,11 @@ cli.command()(manage.revoke)
 cli.command()(demo.demo)
 
 
-def _flag(option: str, value: str) -> str:
-    switches = {"on_missing": "--skip-missing", "header": "--no-header"}
-    return switches.get(option, f"--{option.replace('_', '-')} {value}")
-
-
 def main() -> None:
     try:
         cli(prog_name="olspice")
     except TableError as error:
-        message = error.explain(_flag)
+        message = error.explain(as_flag)
     except OSError as error:
         message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except (CommandError, EstimatorError, OlspiceError, ServiceError, StartupError) as error:

@@ -2,18 +2,20 @@
 
 import contextlib
 import os
+import tempfile
 from typing import Annotated, Any
 
 import typer
 
 from app.cli import kinds, upload
 from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
+from app.cli.formats import source_of
 from app.cli.journal import Journal
-from app.cli.sources import opened, source_of
+from app.cli.spool import Spool
 from app.cli.theta import show
 from app.tables import TableOptions, Wanted
 from app.tables.options import DateOrder, Decimal, Delimiter, TimeUnit
-from olspice.client import NotFoundError, OlspiceError, Session
+from olspice.client import NotFoundError, OlspiceError, Session, TransportError
 from olspice.client.transports import DEFAULT_URL
 
 
@@ -23,7 +25,7 @@ def _option(help_text: str, *names: str) -> Any:
 
 def _wanted(settings: dict[str, Any] | None) -> Wanted:
     if settings and "dictionary" in settings:
-        return Wanted(kinds.input_width(settings), is_dictionary=True)
+        return Wanted(kinds.input_width(settings), None, True, kinds.takes_signal(settings))
     return Wanted(settings["p"], settings["features"]) if settings else Wanted()
 
 
@@ -53,15 +55,32 @@ def _check_same(session: Session, dictionary: dict[str, Any] | None, **asked: ob
         )
 
 
-def _journal(url: str, session: Session, file: str, source: str | None) -> Journal:
-    return Journal(url, session.id, session.created_at.isoformat(), os.path.realpath(file), source)
+def _existing(url: str, token: str | None, session_id: str, is_dry_run: bool) -> Session | None:
+    with connect(url, token) as client, contextlib.suppress(NotFoundError):
+        try:
+            return client.session(session_id)
+        except TransportError:
+            if not is_dry_run:
+                raise
+            err.print("The service cannot be reached, so the file is read as for a new session.")
+    return None
+
+
+def _journal(url: str, session: Session, file: str, source: str | None, *part: str) -> Journal:
+    """`part` tells apart the tables that one file can give, each of which has its own place."""
+    created = session.created_at.isoformat()
+    return Journal(url, session.id, created, os.path.realpath(file), source, *part)
 
 
 @kinds.with_dictionary_flags
 def send(
     session_id: SessionId,
     file: Annotated[
-        str, typer.Argument(help="A text table, .xlsx, .npy or .ndjson; - for standard input.")
+        str,
+        typer.Argument(
+            help="A text table, .xlsx, JSON, NDJSON, Parquet, WAV or .npy, which may be "
+            "compressed; - for standard input."
+        ),
     ],
     target: Annotated[str | None, _option("The y column, by name or from 1.  [default: y]")] = None,
     columns: Annotated[
@@ -69,6 +88,16 @@ def send(
         _option("The input columns, as A,B; or a dictionary's x.", "--columns", "--x"),
     ] = None,
     weight: Annotated[str | None, _option("A column of weights: inverse noise variances.")] = None,
+    error: Annotated[
+        str | None, _option("A column of standard deviations, in place of weights.")
+    ] = None,
+    where: Annotated[list[str] | None, _option("Only the rows with COLUMN=VALUE.")] = None,
+    source_column: Annotated[str | None, _option("The column with each row's source.")] = None,
+    step: Annotated[
+        str | None,
+        _option("x counts steps of this size: a number, a setting's name, or 1/ before either."),
+    ] = None,
+    start: Annotated[str | None, _option("The x at step 0.")] = None,
     missing: Annotated[
         list[str] | None, _option("A marker such as -200. Implies --skip-missing.")
     ] = None,
@@ -89,8 +118,18 @@ def send(
     header: Annotated[
         bool | None, _option("Whether there is a row of names.", "--header/--no-header")
     ] = None,
+    header_line: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="The line that has the names.")
+    ] = None,
+    data_line: Annotated[
+        int | None, typer.Option(min=1, max=10**6, help="The line where the data starts.")
+    ] = None,
     encoding: Annotated[str | None, _option("A code page other than Windows-1252.")] = None,
     sheet: Annotated[str | None, _option("The workbook's sheet.")] = None,
+    member: Annotated[str | None, _option("The file to read in an archive.")] = None,
+    dry_run: Annotated[
+        bool, _option("Check the file and say how it is read, but send nothing.", "--dry-run")
+    ] = False,
     again: Annotated[bool, _option("Count the file a second time, on purpose.", "--again")] = False,
     url: Url = DEFAULT_URL,
     token: Token = None,
@@ -104,6 +143,11 @@ def send(
         target=target,
         columns=columns or [],
         weight=weight,
+        error=error,
+        where=where or [],
+        source_column=source_column,
+        step=step,
+        start=start,
         missing=missing or [],
         on_missing="skip" if skip_missing or missing else "refuse",
         text_columns="skip",
@@ -112,13 +156,14 @@ def send(
         decimal=decimal,
         delimiter=delimiter,
         header=header,
+        header_line=header_line,
+        data_line=data_line,
         encoding=encoding,
     )
     dictionary = kinds.dictionary_from(dictionary_flags)
-    with opened(file) as stream, connect(url, token, patient=True) as client:
-        session = None
-        with connect(url, token) as impatient, contextlib.suppress(NotFoundError):
-            session = impatient.session(session_id)
+    part = [*options.where, *filter(None, [member])]
+    with contextlib.ExitStack() as stack:
+        session = _existing(url, token, session_id, dry_run)
         if session:
             _check_same(
                 session, dictionary, intercept=intercept, sweeps=sweeps, forgetting=forgetting
@@ -126,15 +171,26 @@ def send(
             dictionary = session.dictionary
         settings = _stored_settings(session, dictionary)
         wanted = _wanted(settings)
-        samples = source_of(stream, options, sheet, wanted, settings)
-        recorded = _journal(url, session, file, source).read() if session else None
+        samples = stack.enter_context(source_of(file, options, wanted, settings, sheet, member))
+        recorded = _journal(url, session, file, source, *part).read() if session else None
         # A session with fewer samples than were sent has been set back to a backup.
         is_current = session and recorded and session.n >= recorded.start
-        summary = upload.survey(samples, recorded if is_current else None)
-        if not summary.rows or wanted.count not in (None, summary.width):
+        spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
+        summary = upload.survey(samples, recorded if is_current else None, spool)
+        if not summary.rows:
+            raise CommandError(f"all {samples.skipped:,} rows have a missing value")
+        if wanted.count not in (None, summary.width):
             raise CommandError(
                 f"the file has {summary.width} inputs, but the session takes {wanted.count}"
             )
+        place = upload.starting_place(summary, again)
+        for note in samples.notes():
+            err.print(printable(note))
+        if dry_run:
+            out.print(f"Would send {summary.rows - place.start:,} rows to {session_id}.")
+            return
+
+        client = stack.enter_context(connect(url, token, patient=True))
         if session is None:
             features = None if dictionary else samples.features
             session = client.create(
@@ -147,18 +203,13 @@ def send(
                 sweeps=1 if sweeps is None else sweeps,
                 forgetting=1.0 if forgetting is None else forgetting,
             )
-        for note in samples.notes():
-            err.print(printable(note))
-
-        place, journal = upload.starting_place(summary, again), _journal(url, session, file, source)
+        journal = _journal(url, session, file, source, *part)
         try:
-            accepted = upload.post(
-                client, session_id, samples, source, summary.rows, place, journal
-            )
-        except (OlspiceError, KeyboardInterrupt) as error:
-            raise CommandError(f"{str(error) or 'interrupted'}. To finish, run it again") from None
+            accepted = upload.post(client, session_id, summary, source, place, journal)
+        except (OlspiceError, KeyboardInterrupt) as cause:
+            raise CommandError(f"{str(cause) or 'interrupted'}. To finish, run it again") from None
         news = f"Sent {accepted:,} rows to {session_id}."
         if accepted < summary.rows:
             news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."
         out.print(news)
-        show(client.theta(session_id, "auto"))
+        show(client.theta(session_id, "auto"), units=samples.units())

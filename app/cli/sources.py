@@ -1,26 +1,23 @@
 """The kinds of file that `send` reads. Each gives blocks of samples, as often as it is asked."""
 
-import contextlib
 import itertools
 import math
 import re
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from app.cli.common import CommandError
-from app.tables import Selection, Table, TableOptions, Wanted, text
+from app.cli.common import CommandError, as_flag
+from app.tables import Selection, Table, TableOptions, Wanted, account
+from app.tables.json_values import Numbered
+from app.tables.numbers import marker_values
 from app.tables.selection import LARGEST
 
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES, _BLOCK_NUMBERS = 2**20, 2**16
 
 
 @dataclass(frozen=True)
@@ -28,23 +25,30 @@ class Samples:
     inputs: NDArray[Any]
     values: NDArray[Any]
     weights: NDArray[Any] | None = None
-    source: str | None = None
+    sources: list[str] | None = None
+    """One for each row. An empty one stands for none."""
 
     def part(self, start: int, stop: int) -> "Samples":
         weights = None if self.weights is None else self.weights[start:stop]
-        return Samples(self.inputs[start:stop], self.values[start:stop], weights, self.source)
+        sources = self.sources and self.sources[start:stop]
+        return Samples(self.inputs[start:stop], self.values[start:stop], weights, sources)
 
 
 class Source:
-    """`features` and `notes` are complete after one pass over `blocks`."""
+    """`features`, `skipped` and `notes` are complete after one pass over `blocks`."""
 
     features: list[str] | None = None
+    skipped = 0
 
     def blocks(self) -> Iterator[Samples]:
         raise NotImplementedError
 
     def notes(self) -> list[str]:
-        return []
+        return [f"Skipped {self.skipped:,} rows with a missing value."] * bool(self.skipped)
+
+    def units(self) -> tuple[list[str], str]:
+        """Those of the inputs and that of the target. Each is empty unless the file gives it."""
+        return [], ""
 
 
 class TableSource(Source):
@@ -54,28 +58,36 @@ class TableSource(Source):
 
     def blocks(self) -> Iterator[Samples]:
         for block in self._selection.blocks():
-            yield Samples(block.inputs, block.values, block.weights)
+            yield Samples(block.inputs, block.values, block.weights, block.sources)
 
     def notes(self) -> list[str]:
-        selection, notes = self._selection, []
-        if selection.left_out:
-            notes.append(f"Left out columns: {', '.join(selection.left_out)}.")
-        if selection.skipped:
-            notes.append(f"Skipped {selection.skipped:,} rows with a missing or non-numeric cell.")
+        selection = self._selection
+        notes = [note.explain(as_flag) for note in account.summary(selection)]
         if selection.reads_dates:
             unit = self._unit
             notes.append(
                 f"Times are in {unit} since 1970 UTC, so frequencies are cycles per {unit}."
             )
-        elif self._is_dictionary:
+        elif self._is_dictionary and not selection.steps and selection.table.clock is None:
             notes.append("x is a column of numbers, and keeps its own unit.")
+        cautions = list(account.cautions(selection))
+        notes += [f"note: {note.explain(as_flag)}" for note in cautions]
+        if any(note.remedies for note in cautions):
+            notes.append("Rows that have been sent stay, so try other options on a new session.")
         return notes
+
+    def units(self) -> tuple[list[str], str]:
+        selection, units = self._selection, account.units_of(self._selection)
+        labels = map(selection.table.label, [*selection.roles.inputs, selection.roles.target])
+        *inputs, target = (units.get(label, "") for label in labels)
+        return inputs, target
 
 
 class NpySource(Source):
     """One matrix with y last. Read, not mapped, so that memory stays bounded."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
+    def __init__(self, stream: IO[bytes], options: TableOptions) -> None:
+        self._markers, self._skips = marker_values(options.missing), options.on_missing == "skip"
         stream.seek(0)
         try:
             is_old = npy.read_magic(stream) == (1, 0)
@@ -97,7 +109,8 @@ class NpySource(Source):
         return np.frombuffer(self._stream.read(count * self._dtype.itemsize), self._dtype)
 
     def blocks(self) -> Iterator[Samples]:
-        height, width = self._height, self._width
+        height, width, self.skipped = self._height, self._width, 0
+        markers = np.array(self._markers, self._dtype if self._dtype.kind in "fc" else float)
         step = max(_BLOCK_BYTES // (8 * width), 1)
         for top in range(0, height, step):
             count = min(step, height - top)
@@ -107,102 +120,96 @@ class NpySource(Source):
                 )
             else:
                 matrix = self._read(top * width, count * width).reshape(count, width)
+            is_kept = ~(self._skips & (np.isnan(matrix) | np.isin(matrix, markers)).any(axis=1))
             matrix = matrix.astype(complex if self._dtype.kind == "c" else float)
-            if not (sound := np.abs(matrix) <= LARGEST).all():
+            if not (sound := (np.abs(matrix) <= LARGEST) | ~is_kept[:, None]).all():
                 row, column = np.argwhere(~sound)[0]
                 raise CommandError(f"row {top + row}, column {column} is {matrix[row, column]}")
-            yield Samples(matrix[:, :-1], matrix[:, -1])
+            self.skipped += count - int(is_kept.sum())
+            if len(matrix := matrix[is_kept]):
+                yield Samples(matrix[:, :-1], matrix[:, -1])
 
 
-def _with_line(message: str, lines: list[int]) -> str:
-    return re.sub(r"^row (\d+)", lambda row: f"line {lines[int(row[1])]}", message)
+class JsonSource(Source):
+    """Samples in the service's own JSON forms, through its own parser."""
 
-
-class NdjsonSource(Source):
-    """One sample a line, through the service's own parser."""
-
-    def __init__(self, stream: IO[bytes], encoding: str, settings: dict[str, Any] | None) -> None:
-        self._stream, self._encoding, self._settings = stream, encoding, settings
+    def __init__(
+        self,
+        values: Callable[[], Iterator[Numbered]],
+        options: TableOptions,
+        settings: dict[str, Any] | None,
+    ) -> None:
+        self._values, self._options, self._settings = values, options, settings
 
     def blocks(self) -> Iterator[Samples]:
         from app.errors import ServiceError  # These load the estimator, which takes a second.
         from app.ingest.batch import checked, implied_spec
         from app.ingest.json_samples import read_samples
-        from app.ingest.json_text import decode_ndjson
+        from app.ingest.missing import OddValues, mark_missing
         from app.settings import Settings
         from estimator import EstimatorError
         from estimator.models import spec_for
 
-        limits = Settings.model_construct(max_work=1e30, max_p=2**14)
-        spec = None
-        for numbers, body in self._chunks():
+        limits = Settings.model_construct(
+            max_work=1e30, max_p=2**14, max_rows=2**40, max_body_bytes=2**40
+        )
+        spec, odd, self.skipped = None, OddValues(self._options), 0
+        for lines, body in self._bodies():
             try:
                 spec = spec or (spec_for(self._settings) if self._settings else None)
-                batch = read_samples(decode_ndjson(body, limits), spec, limits)
+                batch = read_samples(body, spec, limits, odd)
                 spec = spec or implied_spec(batch, limits)
-                runs = batch.sources or [("", len(batch))]
+                mark_missing(batch, self._options, spec.input_name)
+                sources = [name for name, count in batch.sources for _ in range(count)]
+                if batch.gaps is not None:
+                    sources = list(itertools.compress(sources, ~batch.gaps))
                 batch = checked(batch, spec, limits)
             except (ServiceError, EstimatorError) as error:
-                raise CommandError(_with_line(str(error), numbers)) from None
-            self.features = spec.features
-            ends = itertools.accumulate(count for _, count in runs)
-            for (source, count), end in zip(runs, ends, strict=True):
-                whole = Samples(batch.inputs, batch.values, batch.weights, source or None)
-                yield whole.part(end - count, end)
+                raise CommandError(_in_file_terms(str(error), lines)) from None
+            self.features, self.skipped = (
+                spec.features,
+                self.skipped + batch.report.get("skipped", 0),
+            )
+            if len(batch):
+                yield Samples(batch.inputs, batch.values, batch.weights, sources or None)
 
-    def _chunks(self) -> Iterator[tuple[list[int], bytes]]:
-        numbers: list[int] = []
-        body = bytearray()
-        for number, line in enumerate(text.lines(self._stream, self._encoding, 2**24), start=1):
-            if line.strip():
-                numbers.append(number)
-                body += line.encode()
-            if len(body) >= _BLOCK_BYTES:
-                yield numbers, bytes(body)
-                numbers, body = [], bytearray()
-        if numbers:
-            yield numbers, bytes(body)
-
-
-@contextlib.contextmanager
-def opened(file: str) -> Iterator[IO[bytes]]:
-    """A seekable stream. Standard input and pipes go through a temporary file."""
-    with (
-        contextlib.nullcontext(sys.stdin.buffer) if file == "-" else Path(file).open("rb") as stream
-    ):
-        if file != "-" and stream.seekable():
-            yield stream
-            return
-        with tempfile.TemporaryFile() as copy:
-            shutil.copyfileobj(stream, copy)
-            yield copy
+    def _bodies(self) -> Iterator[tuple[list[int], Any]]:
+        """Single samples are gathered, with their lines. A batch is a body by itself."""
+        lines: list[int] = []
+        singles: list[Any] = []
+        size = 0
+        for line, value in self._values():
+            is_batch = _is_batch(value)
+            if not is_batch:
+                lines.append(line)
+                singles.append(value)
+                inputs = value.get("h") if type(value) is dict else None
+                size += 4 + (len(inputs) if isinstance(inputs, list | dict) else 1)
+            if singles and (is_batch or size >= _BLOCK_NUMBERS):
+                yield lines, singles
+                lines, singles, size = [], [], 0
+            if is_batch:
+                yield [line], value
+        if singles:
+            yield lines, singles
 
 
-def source_of(
-    stream: IO[bytes],
-    options: TableOptions,
-    sheet: str | None,
-    wanted: Wanted,
-    settings: dict[str, Any] | None,
-) -> Source:
-    """The file's content decides its kind, not its name."""
-    stream.seek(0)
-    start = stream.read(8)
-    if start.startswith(b"PK\x03\x04"):
-        return TableSource(Table.from_workbook(stream, options, sheet), wanted)
-    if not start.startswith(npy.MAGIC_PREFIX):
-        encoding = text.detect_encoding(stream, options.encoding)
-        first = next(filter(None, map(str.strip, text.lines(stream, encoding, 2**24))), "")
-        if re.match(r"\[\s*($|\{)|\{$", first):
-            raise CommandError("this is one JSON document, but send takes one sample on each line")
-        if not first.startswith('{"') and not (first.startswith("{") and first.endswith("}")):
-            return TableSource(Table.from_text(stream, options), wanted)
-    if options.columns or options.weight or options.missing or options.target not in (None, "y"):
-        raise CommandError(
-            "--target, --columns, --weight and --missing are for tables, not .npy or .ndjson"
-        )
-    return (
-        NpySource(stream)
-        if start.startswith(npy.MAGIC_PREFIX)
-        else NdjsonSource(stream, encoding, settings)
+def _is_batch(value: Any) -> bool:
+    if type(value) is not dict:
+        return False
+    y = value.get("y")
+    return "samples" in value or type(y.get("re") if type(y) is dict else y) is list
+
+
+def _in_file_terms(message: str, lines: list[int]) -> str:
+    """The service's message, with a line in place of a row, and flags in place of a query."""
+    message = re.sub(
+        r"(?<=Use | or )(on_missing|decimal)=(\w+)", lambda found: as_flag(*found.groups()), message
     )
+    if not (row := re.match(r"row (\d+)", message)):
+        return f"line {lines[0]}: {message}" if len(lines) == 1 else message
+    number = int(row[1])
+    line = lines[number] if len(lines) > 1 else lines[0]
+    if number and (len(lines) == 1 or lines[number - 1] == line):
+        return f"line {line}, sample {number - lines.index(line) + 1}{message[row.end() :]}"
+    return f"line {line}{message[row.end() :]}"

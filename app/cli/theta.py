@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -23,7 +23,14 @@ def _error(value: float) -> str:
     return f"{value:.3g}" if math.isfinite(value) else "unknown"
 
 
-def _rows(estimate: Estimate) -> tuple[list[str], list[list[str]]]:
+def _per(target: str, unit: str) -> str:
+    """A coefficient's unit, from the target's and its column's."""
+    return printable(f"{target or 'y'} per {unit}" if unit else "")
+
+
+def _rows(
+    estimate: Estimate, units: Sequence[str], target_unit: str
+) -> tuple[list[str], list[list[str]]]:
     if estimate.components is not None:
         headings = list(estimate.components[0]) if estimate.components else ["component"]
         return headings, [
@@ -43,18 +50,25 @@ def _rows(estimate: Estimate) -> tuple[list[str], list[list[str]]]:
         columns["std error"] = lambda i: _error(errors[i]) if i in errors else ""
     if (probability := estimate.probability) is not None:
         columns["probability"] = lambda i: f"{probability[i]:.2f}"
+    if any(units):
+        columns["unit"] = lambda i: _per(target_unit, units[i])
     # Zeros say which columns do not matter, as long as there are few enough to read.
     shown = range(estimate.p) if estimate.p <= _MOST_ROWS else estimate.support
     return list(columns), [[cell(i) for cell in columns.values()] for i in shown]
 
 
-def show(estimate: Estimate, everything: bool = False) -> None:
+def show(
+    estimate: Estimate, everything: bool = False, units: tuple[Sequence[str], str] = ((), "")
+) -> None:
+    """`units` has those of the inputs, and that of the target."""
+    in_unit = printable(f" {units[1]}" if units[1] else "")
     fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
     out.print(
         f"{estimate.id}: {estimate.estimate} estimate from {estimate.n:,} samples, "
-        f"{len(estimate.support)} of {estimate.p} non-zero, noise {estimate.noise_std:.3g}{fit}"
+        f"{len(estimate.support)} of {estimate.p} non-zero, "
+        f"noise {estimate.noise_std:.3g}{in_unit}{fit}"
     )
-    headings, rows = _rows(estimate)
+    headings, rows = _rows(estimate, *units)
     columns = [Column(name, justify="right", overflow="fold") for name in headings]
     columns[0].justify = "left"
     table = Table(*columns, box=None, pad_edge=False)

@@ -2,7 +2,6 @@
 
 import hashlib
 import secrets
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,28 +10,39 @@ from rich.progress import MofNCompleteColumn, Progress
 from app.cli.common import CommandError, err
 from app.cli.journal import Journal, Place
 from app.cli.sources import Samples, Source
+from app.cli.spool import Spool
 from olspice.client import Client
 
+_PIECE_BYTES = 2**22
 
-def _pieces(source: Source, *cuts: int) -> Iterator[tuple[int, int, Samples, str]]:
-    """Blocks, also split at `cuts`: each one's start and stop, and a digest of all up to there."""
-    digest, offset = hashlib.sha256(), 0
-    for block in source.blocks():
-        end = offset + len(block.values)
-        source_tag = int.from_bytes(hashlib.sha256(repr(block.source).encode()).digest()[:6])
-        inner = sorted({cut for cut in cuts if offset < cut < end})
-        for start, stop in zip([offset, *inner], [*inner, end], strict=True):
-            piece = block.part(start - offset, stop - offset)
-            weights = np.ones(stop - start) if piece.weights is None else piece.weights
-            # Row by row, so that the digest does not depend on where blocks end.
-            columns = [piece.inputs, piece.values, weights, np.full(stop - start, source_tag)]
-            digest.update(np.column_stack(columns).tobytes())
-            yield start, stop, piece, digest.hexdigest()
-        offset = end
+
+class _Digest:
+    """Of all samples so far. It goes row by row, so it does not depend on where blocks end."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+
+    @staticmethod
+    def _tag(source: str) -> int:
+        return int.from_bytes(hashlib.sha256(repr(source or None).encode()).digest()[:6])
+
+    def add(self, samples: Samples) -> str:
+        count = len(samples.values)
+        weights = np.ones(count) if samples.weights is None else samples.weights
+        tags = {source: self._tag(source) for source in set(samples.sources or [""])}
+        sources = (
+            [tags[name] for name in samples.sources]
+            if samples.sources
+            else np.full(count, tags[""])
+        )
+        rows = np.column_stack([samples.inputs, samples.values, weights, sources])
+        self._hash.update(np.ascontiguousarray(rows).data)
+        return self._hash.hexdigest()
 
 
 @dataclass
 class Survey:
+    spool: Spool
     rows: int = 0
     width: int = 0
     is_complex: bool = False
@@ -43,18 +53,22 @@ class Survey:
     """Where an earlier run got to, if the file still starts with what that one saw."""
 
 
-def survey(source: Source, recorded: Place | None) -> Survey:
-    """Read everything once, so that a bad line is found before any sample is sent."""
-    found = Survey()
+def survey(source: Source, recorded: Place | None, spool: Spool) -> Survey:
+    """Read everything into the spool, so that a bad line is found before any sample is sent."""
+    found, digest = Survey(spool), _Digest()
     with err.status("Checking the file"):
-        for _, found.rows, piece, found.digest in _pieces(
-            source, 1, recorded.stop if recorded else 0
-        ):
-            found.first_row = found.first_row or found.digest
-            found.width = piece.inputs[0].size
-            found.is_complex |= np.iscomplexobj(piece.values)
-            if recorded and (recorded.stop, recorded.digest) == (found.rows, found.digest):
-                found.earlier = recorded
+        for block in source.blocks():
+            spool.add(block)
+            found.width = block.inputs[0].size
+            found.is_complex |= np.iscomplexobj(block.values)
+            offset, count = found.rows, len(block.values)
+            cuts = (1 - offset, recorded.stop - offset if recorded else 0)
+            inner = sorted({cut for cut in cuts if 0 < cut < count})
+            for start, stop in zip([0, *inner], [*inner, count], strict=True):
+                found.rows, found.digest = offset + stop, digest.add(block.part(start, stop))
+                found.first_row = found.first_row or found.digest
+                if recorded and (recorded.stop, recorded.digest) == (found.rows, found.digest):
+                    found.earlier = recorded
     found.is_edited = bool(recorded and not found.earlier and recorded.first_row == found.first_row)
     return found
 
@@ -72,33 +86,33 @@ def starting_place(found: Survey, again: bool) -> Place:
     return Place(found.digest, found.first_row)
 
 
+def _borders(found: Survey, place: Place) -> list[int]:
+    """Where pieces end. The one that was in flight goes again as it was, to match its key."""
+    step = max(_PIECE_BYTES // (8 * (found.width + 1)), 1)
+    regular = (end for end in range(step, found.rows, step) if not place.start < end < place.stop)
+    return sorted({*regular, place.start, place.stop, found.rows} - {0})
+
+
 def post(
-    client: Client,
-    session_id: str,
-    source: Source,
-    name: str | None,
-    rows: int,
-    place: Place,
-    journal: Journal,
+    client: Client, session_id: str, found: Survey, name: str | None, place: Place, journal: Journal
 ) -> int:
-    """Send the first `rows` from `place` on; a logger may have added more. Returns the new ones."""
+    """Send the rows from `place` on, and return how many were new to the session."""
     accepted, columns = 0, (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task = progress.add_task("Sending", total=rows)
-        for start, stop, piece, digest in _pieces(source, place.start, place.stop, rows):
+        task, digest = progress.add_task("Sending", total=found.rows), _Digest()
+        for start, stop, piece in found.spool.pieces(_borders(found, place)):
+            reached = digest.add(piece)
             if start >= place.start:
-                journal.write(replace(place, start=start, stop=stop, digest=digest))
+                journal.write(replace(place, start=start, stop=stop, digest=reached))
                 receipt = client.send(
                     session_id,
                     piece.inputs,
                     piece.values,
                     piece.weights,
-                    source=piece.source or name,
+                    source=[own or name or "" for own in piece.sources] if piece.sources else name,
                     key=f"{place.run} {name} {start}",
                 )
                 accepted += receipt.accepted
             progress.update(task, completed=stop)
-            if stop == rows:
-                journal.write(replace(place, start=stop, stop=stop, digest=digest))
-                break
+    journal.write(replace(place, start=found.rows, stop=found.rows, digest=found.digest))
     return accepted

@@ -1,14 +1,24 @@
 """Samples as a parser found them, and the one check that makes them safe to log."""
 
+import itertools
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from app.errors import InvalidError, TooLargeError
+from app.errors import InvalidError, TooLargeError, quoted
 from app.ingest.spec import SessionSettings, check_name, requested_spec, validated
 from app.settings import Settings
-from estimator.arrays import Array, Reals, as_numbers, as_values, as_weights, check_range
+from estimator.arrays import (
+    MAX_MAGNITUDE,
+    Array,
+    Reals,
+    as_numbers,
+    as_values,
+    as_weights,
+    check_range,
+)
 from estimator.models import Spec
 
 Runs = list[tuple[str, int]]
@@ -26,6 +36,10 @@ class Batch:
     """The names that the body gave, for a session that does not exist yet."""
     report: dict[str, Any] = field(default_factory=dict)
     """What the sender should know, such as rows that were skipped."""
+    gaps: NDArray[np.bool_] | None = None
+    """Rows to skip. They stay until after the check, so that it counts rows as the sender does."""
+    is_named: bool = False
+    """Whether the body gave its inputs by name."""
 
     def __len__(self) -> int:
         return len(self.inputs)
@@ -73,14 +87,36 @@ def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
     return inputs
 
 
+def _check_named(inputs: Array, features: list[str]) -> None:
+    """As `check_range`, with the feature's name in place of its index."""
+    if inputs.ndim == 2 and not (sound := np.abs(inputs) <= MAX_MAGNITUDE).all():
+        column = np.argwhere(~sound)[0, 1]
+        if column < len(features):
+            check_range(inputs[:, column], f"h[{quoted(features[column])}]")
+
+
+def _drop(batch: Batch, gaps: NDArray[np.bool_]) -> int:
+    """Take these rows out, and count the rest."""
+    kept = ~gaps
+    batch.inputs, batch.values, batch.gaps = batch.inputs[kept], batch.values[kept], None
+    batch.weights = None if batch.weights is None else batch.weights[kept]
+    names = itertools.compress((name for name, run in batch.sources for _ in range(run)), kept)
+    batch.sources = [(name, len(list(run))) for name, run in itertools.groupby(names)]
+    return len(batch)
+
+
 def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
     """The batch in the session's own types. Whatever passes here can be applied for ever after."""
+    if batch.is_named and batch.features:
+        _check_named(batch.inputs, batch.features)
     batch.inputs = checked_inputs(batch.inputs, spec, limits)
     count = len(batch)
     check_work(count, spec.work_per_sample, limits)
     batch.values = as_values(_for_session(batch.values, spec.dtype, "y"), count, spec.dtype)
     if batch.weights is not None:
         batch.weights = as_weights(batch.weights, count)
+    if batch.gaps is not None:
+        count = _drop(batch, batch.gaps)
     for source, _ in batch.sources:
         check_name(source, "the source", limits)
     batch.sources = (batch.sources or [("", count)]) if spec.keeps_history else []

@@ -25,7 +25,7 @@ class SampleBody:
 
     def plain_sample(self, spec: Spec) -> bytes | None:
         """h and y as checked doubles, if the body is one plain JSON sample not yet parsed."""
-        if self._kind != "json" or self._options.source is not None or self._first:
+        if self._kind != "json" or self._options.model_fields_set or self._first:
             return None
         return read_plain_sample(self.data, spec, self._limits)
 

@@ -1,6 +1,7 @@
 """A text table to a Batch, through the reader that `olspice send` also uses."""
 
 import io
+import itertools
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from app.errors import InvalidError, UnreadableError
 from app.ingest.batch import Batch, check_rows
 from app.settings import Settings
 from app.tables import Selection, Table, TableError, TableOptions, UnreadableTableError, Wanted
+from app.tables.account import cautions, units_of
 from estimator.models import Spec
 
 
@@ -15,18 +17,22 @@ def wanted_by(spec: Spec | None) -> Wanted:
     if spec is None:
         return Wanted()
     count = int(np.prod(spec.input_shape))
-    return Wanted(count, spec.features, is_dictionary=not spec.takes_rows)
+    return Wanted(count, spec.features, not spec.takes_rows, spec.keeps_history)
+
+
+def _as_query(option: str, value: str) -> str:
+    return f"{option}={value}"
 
 
 def refusal(error: TableError) -> Exception:
     kind = UnreadableError if isinstance(error, UnreadableTableError) else InvalidError
-    return kind(error.explain(lambda option, value: f"{option}={value}"))
+    return kind(error.explain(_as_query))
 
 
 def open_table(body: bytes, options: TableOptions, limits: Settings) -> Table:
     # Room for as many unused columns as used ones, and for the rows above and below a table.
     most_rows, most_columns = 2 * limits.max_rows + 1000, 2 * limits.max_p + 100
-    lines = max(body.count(b"\n"), body.count(b"\r"))
+    lines = max(body.count(b"\n"), body.count(b"\r") if b"\r" in body else 0)
     if lines > most_rows:
         check_rows(lines, limits)
     return Table.from_text(io.BytesIO(body), options, most_columns)
@@ -40,10 +46,17 @@ def read_table(body: bytes, spec: Spec | None, options: TableOptions, limits: Se
         raise refusal(error) from None
     inputs = np.concatenate([block.inputs for block in blocks])
     weights = [block.weights for block in blocks if block.weights is not None]
+    sources = itertools.chain.from_iterable(block.sources or () for block in blocks)
+    told = {
+        "units": units_of(selection),
+        "notes": [note.explain(_as_query) for note in cautions(selection)],
+    }
     return Batch(
         inputs[:, 0] if spec and not spec.input_shape else inputs,
         np.concatenate([block.values for block in blocks]),
         np.concatenate(weights) if weights else None,
+        [(source, len(list(run))) for source, run in itertools.groupby(sources)],
         features=selection.features,
-        report={"skipped": selection.skipped, "left_out": selection.left_out},
+        report={"skipped": selection.skipped, "left_out": selection.left_out}
+        | {name: value for name, value in told.items() if value},
     )

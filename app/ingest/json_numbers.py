@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from app.errors import InvalidError, quoted
+from app.ingest.missing import OddValues
 from estimator.arrays import Array
 
 _NUMBERS = frozenset({float, int})
@@ -34,8 +35,14 @@ class Numbers:
     """Reads one field: a list with an item for each row, each of `depth` dimensions."""
 
     def __init__(
-        self, name: str, depth: int, width: int | None = None, features: list[str] | None = None
+        self,
+        name: str,
+        depth: int,
+        cells: OddValues,
+        width: int | None = None,
+        features: list[str] | None = None,
     ) -> None:
+        self._cells = cells
         self._name, self._depth, self._width, self._features = name, depth, width, features
 
     def _refusal(self, path: Path, cause: str) -> InvalidError:
@@ -49,9 +56,9 @@ class Numbers:
         if not real and is_complex_form(value):
             return self._join(value, path)
         if len(path) > self._depth:
-            if type(value) not in _NUMBERS:
-                raise self._refusal(path, f"is {kind_of(value)}, not a number")
-            return np.array(float(value))
+            return np.array(self._number(value, path))
+        if value is None and path and self._width and self._cells.skips:
+            value = [None] * self._width
         if type(value) is not list:
             raise self._refusal(path, f"is {kind_of(value)}, not a list of numbers")
         if len(path) == 1:
@@ -60,7 +67,19 @@ class Numbers:
             return np.frombuffer(struct.pack(f"{len(value)}d", *value))
         if len(path) == self._depth and not real and all(map(is_complex_form, value)):
             return self._join({part: [item[part] for item in value] for part in ("re", "im")}, path)
+        if len(path) == self._depth and dict not in map(type, value):
+            return np.array([self._number(item, (*path, i)) for i, item in enumerate(value)])
         return np.array([self.read(item, (*path, i), real) for i, item in enumerate(value)])
+
+    def _number(self, value: Any, path: Path) -> float:
+        if type(value) in _NUMBERS:
+            return float(value)
+        if value is not None and type(value) is not str:
+            raise self._refusal(path, f"is {kind_of(value)}, not a number")
+        try:
+            return self._cells.read(value)
+        except ValueError as error:
+            raise self._refusal(path, str(error)) from None
 
     def _check_width(self, width: int, path: Path) -> None:
         if self._width is None:

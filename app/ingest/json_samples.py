@@ -9,14 +9,14 @@ import numpy as np
 from app.errors import InvalidError, quoted
 from app.ingest.batch import Batch, Runs, check_rows
 from app.ingest.json_numbers import Numbers, is_complex_form, kind_of
+from app.ingest.missing import OddValues
 from app.settings import Settings
-from estimator.arrays import Array
 from estimator.models import Spec
 
 _OPTIONAL = {"weight": 1.0, "source": ""}
 
 
-def _check_fields(sample: Any, required: tuple[str, ...], row: int) -> None:
+def _check_fields(sample: Any, required: tuple[str, ...], row: int, skips: bool = False) -> None:
     if type(sample) is not dict:
         raise InvalidError(f"row {row}: a sample must be an object, not {kind_of(sample)}")
     for name in sample:
@@ -25,7 +25,7 @@ def _check_fields(sample: Any, required: tuple[str, ...], row: int) -> None:
         hint = {"x": ": x needs a session created with a dictionary", "h": ": this session takes x"}
         raise InvalidError(f"row {row}: unknown field {quoted(name)}{hint.get(name, '')}")
     for name in required:
-        if name not in sample:
+        if name not in sample and not skips:
             raise InvalidError(f"row {row}: the field {name!r} is missing")
 
 
@@ -45,47 +45,54 @@ def _is_named(h: Any, features: list[str] | None) -> bool:
     return set(features) == {"re", "im"} if features else type(h["re"]) is not list
 
 
-def _rows_of_columns(h: dict[str, Any]) -> list[dict[str, Any]]:
+def _rows_of_columns(h: dict[str, Any], odd: OddValues) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {}
     for name, column in h.items():
         if is_complex_form(column):
-            column = [{"re": z.real, "im": z.imag} for z in Numbers("h", 0).read(column).tolist()]
+            numbers = Numbers(f"h[{quoted(name)}]", 0, odd).read(column).tolist()
+            column = [{"re": z.real, "im": z.imag} for z in numbers]
         if type(column) is not list or len(column) != len(next(iter(columns.values()), column)):
             raise InvalidError(f"h[{quoted(name)}] must be a list with one number for each row")
         columns[name] = column
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _in_order(h: dict[str, Any], features: list[str] | None, row: int) -> list[Any]:
+def _in_order(h: dict[str, Any], features: list[str] | None, row: int, skips: bool) -> list[Any]:
     if features is None:
         raise InvalidError(f"row {row}: h has names, but this session has no features: send a list")
     if len(h) > len(features) or not all(name in h for name in features):
         if unknown := h.keys() - set(features):
             raise InvalidError(f"row {row}: h has the unknown feature {quoted(min(unknown))}")
-        raise InvalidError(
-            f"row {row}: h lacks the feature {quoted(min(set(features) - h.keys()))}"
-        )
-    return [h[name] for name in features]
+        if not skips:
+            lacking = min(set(features) - h.keys())
+            raise InvalidError(f"row {row}: h lacks the feature {quoted(lacking)}")
+    return [h.get(name) for name in features]
 
 
-def _inputs(value: Any, spec: Spec | None, limits: Settings) -> tuple[Array, list[str] | None]:
+def _inputs(value: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> Batch:
+    """A batch that has no values yet."""
     if spec and not spec.takes_rows:
-        return Numbers("x", len(spec.input_shape), next(iter(spec.input_shape), None)).read(
-            value
-        ), None
-    features = spec.features if spec else None
+        reader = Numbers("x", len(spec.input_shape), odd, next(iter(spec.input_shape), None))
+        return Batch(reader.read(value), np.zeros(0))
+    features, is_named = spec.features if spec else None, False
     if _is_named(value, features):
-        value = _rows_of_columns(value)
+        value = _rows_of_columns(value, odd)
     if type(value) is list:
         check_rows(len(value), limits)
         if spec is None and value and _is_named(value[0], None):
-            features = list(value[0])
+            named = [h for h in value if type(h) is dict] if odd.skips else value[:1]
+            features = list(dict.fromkeys(name for h in named for name in h))
         if dict in map(type, value):
+            is_named = any(_is_named(h, features) for h in value)
             value = [
-                _in_order(h, features, row) if _is_named(h, features) else h
+                _in_order(h, features, row, odd.skips) if _is_named(h, features) else h
                 for row, h in enumerate(value)
             ]
-    return Numbers("h", 1, spec.p if spec else None, features).read(value), features
+    width = spec.p if spec else None
+    if width is None and type(value) is list and odd.skips:  # The first row may be null.
+        width = next((len(h) for h in value if type(h) is list), None)
+    inputs = Numbers("h", 1, odd, width, features).read(value)
+    return Batch(inputs, np.zeros(0), features=features, is_named=is_named)
 
 
 def _runs(sources: Any, count: int) -> Runs:
@@ -99,16 +106,16 @@ def _runs(sources: Any, count: int) -> Runs:
     return [(source, len(list(run))) for source, run in itertools.groupby(sources)]
 
 
-def _batch(fields: dict[str, Any], spec: Spec | None, limits: Settings) -> Batch:
-    inputs, features = _inputs(fields[spec.input_name if spec else "h"], spec, limits)
-    values = Numbers("y", 0).read(fields["y"]) if "y" in fields else np.zeros(0)
-    batch = Batch(inputs, values, features=features)
+def _batch(fields: dict[str, Any], spec: Spec | None, limits: Settings, odd: OddValues) -> Batch:
+    batch = _inputs(fields[spec.input_name if spec else "h"], spec, limits, odd)
+    if "y" in fields:
+        batch.values = Numbers("y", 0, odd).read(fields["y"])
     if "weight" in fields:
         weight = fields["weight"]
-        weights = weight if type(weight) is list else [weight] * len(inputs)
-        batch.weights = Numbers("weight", 0).read(weights, real=True)
+        weights = weight if type(weight) is list else [weight] * len(batch)
+        batch.weights = Numbers("weight", 0, odd).read(weights, real=True)
     if "source" in fields:
-        batch.sources = _runs(fields["source"], len(inputs))
+        batch.sources = _runs(fields["source"], len(batch))
     return batch
 
 
@@ -137,22 +144,23 @@ def read_plain(body: Any, text: bytes, spec: Spec | None) -> Batch | None:
     return Batch(numbers[None, :-1], numbers[-1:])
 
 
-def read_samples(body: Any, spec: Spec | None, limits: Settings) -> Batch:
+def read_samples(body: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> Batch:
     required = (spec.input_name if spec else "h", "y")
     if type(body) is dict and body.keys() == {"samples"}:
         body = body["samples"]
     if type(body) is not list:
-        _check_fields(body, required, 0)
-        return _batch(body if _depth(body["y"]) else _one_row(body), spec, limits)
+        _check_fields(body, required, 0, odd.skips)
+        body = dict.fromkeys(required) | body
+        return _batch(body if _depth(body["y"]) else _one_row(body), spec, limits, odd)
 
     check_rows(len(body), limits)
     for row, sample in enumerate(body):
-        _check_fields(sample, required, row)
-    fields = {name: [sample[name] for sample in body] for name in required}
+        _check_fields(sample, required, row, odd.skips)
+    fields = {name: [sample.get(name) for sample in body] for name in required}
     for name, default in _OPTIONAL.items():
         if any(name in sample for sample in body):
             fields[name] = [sample.get(name, default) for sample in body]
-    return _batch(fields, spec, limits)
+    return _batch(fields, spec, limits, odd)
 
 
 def read_inputs(body: Any, spec: Spec, limits: Settings) -> Batch:
@@ -160,4 +168,5 @@ def read_inputs(body: Any, spec: Spec, limits: Settings) -> Batch:
     _check_fields(body, (spec.input_name,), 0)
     inputs = body[spec.input_name]
     depth = _depth(inputs) + (is_complex_form(inputs) and _is_named(inputs, spec.features))
-    return _batch(body if depth > len(spec.input_shape) else _one_row(body), spec, limits)
+    fields = body if depth > len(spec.input_shape) else _one_row(body)
+    return _batch(fields, spec, limits, OddValues())

@@ -1,10 +1,12 @@
-"""Which of a table's columns are the inputs, the weight and the target."""
+"""Which of a table's columns are the inputs, the weight and the target, and why others are not."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.errors import quoted
+from app.tables.body import MOMENT
 from app.tables.errors import TableError
+from app.tables.names import listed
 from app.tables.table import Table
 from app.tables.times import is_date_or_time
 
@@ -16,90 +18,189 @@ class Wanted:
     count: int | None = None
     features: Sequence[str] | None = None
     is_dictionary: bool = False
+    takes_signal: bool = False
+    """Whether a dictionary's x is a signal whose earlier values count, and not a time."""
 
 
 class Roles:
     def __init__(self, table: Table, wanted: Wanted) -> None:
-        self._table, self._options = table, table.options
-        options, last = table.options, str(table.width)
-        self.target = self._column(options.target or ("y" if table.has_header else last), "target")
-        self.weight = [self._column(options.weight, "weight")] if options.weight else []
-        others = [index for index in range(table.width) if index not in (self.target, *self.weight)]
-        asked = self._asked(wanted)
+        self._table, self._options, self._wanted = table, table.options, wanted
+        options = table.options
+        self.target = self._target()
+        self.weight = self._optional(options.weight, "weight") + self._optional(
+            options.error, "error"
+        )
+        self.source = self._optional(options.source_column, "source_column")
+        if options.step and not (wanted.is_dictionary and wanted.count == 1):
+            raise TableError("a step makes the x of a dictionary, and this session has none")
+        asked = self._asked()
         used = [self.target, *self.weight, *asked]
-        if len(set(used)) < len(used):
+        if len(set(used + self.source)) < len(used + self.source):
             raise TableError("a column is used twice, or is both an input and the target")
-        self.surveys = table.survey(used if asked else used + others)
-        if options.target is None and not table.has_header and not asked:
-            while others and self.surveys[self.target].kind == "empty":  # A trailing delimiter
+        spoken_for = {self.target, *self.weight, *self.source, table.clock}
+        spoken_for |= {column for column, values in table.conditions.items() if len(values) == 1}
+        others = [index for index in range(table.width) if index not in spoken_for]
+        is_chosen = bool(asked or options.step)
+        self.surveys = table.survey(used if is_chosen else used + others)
+        if options.target is None and not table.has_header and not is_chosen:
+            while others and self._is_no_target(self.target):  # As after a trailing delimiter
                 self.target = others.pop()
-        self.inputs = asked or self._usable(others, wanted)
-        unused = [] if options.columns else sorted(set(others) - set(self.inputs))
-        self.left_out = [table.label(index) for index in unused if self._is_worth_naming(index)]
+        self.inputs = asked if is_chosen else self._usable(others)
+        self.unused = sorted(set(others) - set(self.inputs))
+        self.reasons = {index: self._reason(index) for index in self.unused if self._matters(index)}
+        """Why each column that a user might miss is left out."""
+        self.left_out = [] if options.columns else list(map(table.label, self.reasons))
 
-        has_text = any(self.surveys[index].kind == "text" for index in self.inputs)
-        self.are_dates = wanted.is_dictionary and wanted.count == 1 and has_text
-        if not self.are_dates and wanted.count not in (None, len(self.inputs)):
+        is_single = wanted.is_dictionary and wanted.count == 1
+        self.are_calendar_parts = is_single and bool(asked) and self._are_calendar_parts()
+        self.are_dates = is_single and (
+            self.are_calendar_parts or any(map(self._is_text, self.inputs))
+        )
+        if self.are_dates and options.step:
+            raise TableError("x is a column of dates, which need no step")
+        count = len(self.inputs) or 1
+        if not self.are_dates and wanted.count not in (None, count):
             found = ", ".join(quoted(table.label(index)) for index in self.inputs[:12])
+            sparse = [table.label(index) for index in self.unused if self._is_nearly_empty(index)]
+            found += f" (nearly empty: {listed(list(map(quoted, sparse)))})" if sparse else ""
             raise TableError(
                 f"the session takes {wanted.count} input columns, but the table has "
-                f"{len(self.inputs)}: {found}",
+                f"{count}: {found}",
                 ("columns", "A,B"),
             )
 
-    def _is_worth_naming(self, index: int) -> bool:
-        has_content = index in self.surveys and self.surveys[index].kind != "empty"
-        return has_content or bool(self._table.has_header and self._table.names[index])
-
-    def _column(self, name: str, option: str, by_position: bool = True) -> int:
+    def _target(self) -> int:
         table = self._table
-        if (index := table.find(name, by_position)) is not None:
-            return index
-        if not table.has_header:
-            raise TableError(
-                f"there is no column {quoted(name)}: the table has no header, "
-                f"and {table.width} columns",
-                (option, "NUMBER"),
-            )
-        known = ", ".join(quoted(name) for name in table.names[:30] if name)
-        raise TableError(f"there is no column {quoted(name)} among {known}", (option, "NAME"))
+        if self._options.target:
+            return table.column(self._options.target, "target")
+        if table.layout.misfit and self._options.header is not False:
+            raise table.misfit_error("target")
+        return (
+            table.column("y", "target")
+            if table.has_header and table.clock is None
+            else table.width - 1
+        )
 
-    def _asked(self, wanted: Wanted) -> list[int]:
-        table, names = self._table, []
+    def _optional(self, name: str | None, option: str) -> list[int]:
+        return [self._table.column(name, option)] if name else []
+
+    def _is_no_target(self, index: int) -> bool:
+        survey = self.surveys[index]
+        return survey.kind == "empty" or survey.is_nearly_empty(survey.rows)
+
+    def _is_nearly_empty(self, index: int) -> bool:
+        """Beside the target, which may itself have been measured only now and then."""
+        if index not in self.surveys or self.surveys[index].is_settled:
+            return False
+        survey, target = self.surveys[index], self.surveys[self.target]
+        return survey.is_nearly_empty(round(survey.rows * target.numbers / target.rows))
+
+    def _is_text(self, index: int) -> bool:
+        survey = self.surveys[index]
+        return survey.kind == "text" or (self._is_nearly_empty(index) and self._has_dates(index))
+
+    def _has_dates(self, index: int) -> bool:
+        text = self.surveys[index].first_text
+        return bool(text) and is_date_or_time(text)
+
+    def _are_calendar_parts(self) -> bool:
+        """Year, month and day in columns of their own, and perhaps hour, minute and second."""
+        return 3 <= len(self.inputs) <= 6 and not any(map(self._is_text, self.inputs))
+
+    def _matters(self, index: int) -> bool:
+        table = self._table
+        if index in self.surveys:
+            return self.surveys[index].kind != "empty" or (
+                table.has_header and bool(table.names[index])
+            )
+        return table.has_header and bool(table.names[index])
+
+    def _reason(self, index: int) -> str:
+        if index not in self.surveys:
+            is_named = self._wanted.features and not self._options.columns
+            return "Not among the session's features" if is_named else "Not chosen"
+        survey = self.surveys[index]
+        if self._is_text(index):
+            return "Dates or times" if self._has_dates(index) else "Text"
+        if survey.kind == "empty":
+            return "Empty"
+        if self._is_nearly_empty(index):
+            return f"Nearly empty, with a number in {survey.numbers:,} of {survey.rows:,} rows"
+        return "No name in the header"
+
+    def _asked(self) -> list[int]:
+        table, wanted, names = self._table, self._wanted, []
         for given in self._options.columns:
             names += [given] if table.find(given) is not None else given.split(",")
-        asked = [self._column(name.strip(), "columns") for name in names]
+        asked = [table.column(name.strip(), "columns") for name in names]
         if wanted.features and table.has_header:
-            needed = [self._column(name, "columns", by_position=False) for name in wanted.features]
+            needed = [table.column(name, "columns", by_position=False) for name in wanted.features]
             if asked and set(asked) != set(needed):
                 raise TableError(f"the session's features are {quoted(list(wanted.features))}")
             return needed
-        if wanted.count == 1 and wanted.is_dictionary and not asked and table.find("x") is not None:
-            return [self._column("x", "columns")]
-        return asked
+        if wanted.count != 1 or not wanted.is_dictionary:
+            return asked
+        if (
+            not asked
+            and table.clock is not None
+            and not (wanted.takes_signal or self._options.step)
+        ):
+            return [table.clock]
+        if not asked and (x := table.find("x", by_position=False)) is not None and x != self.target:
+            asked = [x]
+        return self._with_time_of_day(asked)
 
-    def _usable(self, others: list[int], wanted: Wanted) -> list[int]:
+    def _with_time_of_day(self, chosen: list[int]) -> list[int]:
+        """A nameless column of times after a date is the rest of that cell, parted at a space."""
+        table = self._table
+        if len(chosen) == 1 and table.layout.kinds[chosen[0] :].startswith(2 * MOMENT):
+            return chosen + [chosen[0] + 1] * (not table.names[chosen[0] + 1])
+        return chosen
+
+    def _usable(self, others: list[int]) -> list[int]:
         """Never an empty column, nor a nameless one, which is how pandas writes its index."""
-        usable = [i for i in others if self.surveys[i].kind != "empty" and self._table.names[i]]
-        numeric = [index for index in usable if self.surveys[index].kind == "number"]
-        if self._options.text_columns == "skip" and not wanted.is_dictionary:
+        table, wanted, options = self._table, self._wanted, self._options
+        usable = [i for i in others if self.surveys[i].kind != "empty" and table.names[i]]
+        filled = [i for i in usable if self._is_text(i) or not self._is_nearly_empty(i)]
+        # A session that needs those columns too has been sent them before.
+        usable = usable if len(filled) < (wanted.count or 0) else filled
+        numeric = [index for index in usable if not self._is_text(index)]
+        if options.text_columns == "skip" and not wanted.is_dictionary:
             usable = numeric
-        elif not wanted.is_dictionary and self._options.on_missing == "skip":
-            for index in set(usable) - set(numeric):
+        elif not wanted.is_dictionary and options.on_missing == "skip":
+            for index in sorted(set(usable) - set(numeric)):
                 raise TableError(
-                    f"column {quoted(self._table.label(index))} holds no number",
+                    f"column {quoted(table.label(index))} holds no number",
                     ("columns", "A,B"),
                     ("text_columns", "skip"),
                 )
         if wanted.is_dictionary:
-            dates = [index for index in usable if is_date_or_time(self.surveys[index].first_text)]
-            usable = sorted({*dates, *numeric}) or usable
+            dates = [index for index in usable if self._has_dates(index)]
+            usable = self._with_time_of_day(sorted({*dates, *numeric}) or usable)
         if wanted.is_dictionary and len(usable) > (wanted.count or 1) and numeric:
             raise TableError(
-                "more than one column could be the dictionary's x", ("columns", "NAME")
+                "more than one column could be the dictionary's x: "
+                + listed([quoted(table.label(index)) for index in usable]),
+                ("columns", "NAME"),
             )
         if not usable:
-            raise TableError("the table has no column of numbers besides the target")
+            raise self._no_inputs(others)
         for index in usable:
-            self._table.find(self._table.names[index])  # Refuses a repeated name.
+            table.find(table.names[index])  # Refuses a repeated name.
         return usable
+
+    def _no_inputs(self, others: list[int]) -> TableError:
+        table = self._table
+        cause = "the table has no column of numbers besides the target"
+        if self._wanted.is_dictionary and not self._wanted.takes_signal:
+            return TableError(f"{cause}, and so no times", ("step", "NUMBER"))
+        if table.clock is not None and not self._wanted.is_dictionary:
+            return TableError(
+                f"{cause}. To look for tones, name them", ("frequencies", "A:B:COUNT")
+            )
+        reasons = [
+            f"{quoted(table.label(i))}: {self._reason(i).lower()}"
+            for i in others
+            if self._matters(i)
+        ]
+        return TableError(f"{cause} ({listed(reasons, 6)})" if reasons else cause)

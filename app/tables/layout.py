@@ -1,125 +1,147 @@
-"""Finding the header and the first row of data among a table's opening rows."""
+"""What a table's opening rows say: its columns, their names and units, and where data starts."""
 
-import re
-import unicodedata
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
-from app.tables.numbers import is_missing, is_number
+from app.tables.body import GAP, MOMENT, NUMBER, WORD, Body, Line, Row, classified
+from app.tables.errors import TableError
+from app.tables.facts import facts_in
+from app.tables.header import Heading
+from app.tables.names import bare_unit, is_unit
+from app.tables.numbers import is_number
 from app.tables.options import TableOptions
-
-Row = tuple[int, list[str]]
-"""A line number, from 1, and its cells."""
-
-# A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
-COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]\s*$|N/A)|//|%)")
-
-
-def canonical(name: str) -> str:
-    """A name without its letter case, padding or Unicode composition."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @dataclass(frozen=True)
+class Misfit:
+    """A line above the data that may be a header, but whose names cannot be given to columns."""
+
+    line: int
+    names: list[str]
+
+
+@dataclass
 class Layout:
     names: list[str] | None
     width: int
-    first_line: int
+    first_line: int = 1
     """Data starts here."""
-    evidence: tuple[bool, bool, bool, int]
-    """How well this way of splitting lines explains them. More is better."""
-    doubtful_line: int | None = None
-    """A line above the data that may be a header, but does not match the columns."""
+    kinds: str = ""
+    """What each column mostly holds in the opening rows, in the letters of `app.tables.body`."""
+    header_line: int | None = None
+    units: list[str] = field(default_factory=list)
+    units_line: int | None = None
+    heading: list[Row] = field(default_factory=list)
+    """The header and the lines between it and the data."""
+    facts: dict[str, float] = field(default_factory=dict)
+    misfit: Misfit | None = None
+    odd_start: tuple[int, str] | None = None
+    """The first row's line and label, if that is a word where the other rows have a value."""
+    has_only_data: bool = False
+    """Whether the format has no comments and no notes under the table."""
+
+    is_plausible: bool = True
+    is_named: bool = False
+    is_settled: bool = True
+    """Whether the opening rows were enough to be sure that this is the table."""
+    weight: float = 0
+    digits: int = 0
+    """These two say how much data this way of splitting lines finds, in all and in 100 rows."""
 
 
-def _names(cells: list[str], by_spaces: bool) -> list[str]:
-    names = [" ".join(cell.split()) for cell in cells]
-    if COMMENT.match(names[0]) and (names[0] != "#" or by_spaces):
-        names[0] = names[0].lstrip("#/% ")
-        if by_spaces and not names[0]:
-            del names[0]
-    return names
+def _sought(options: TableOptions) -> list[str]:
+    names = [options.target or "y", *options.columns]
+    return names + [name for given in options.columns if "," in given for name in given.split(",")]
 
 
-def _filled(cells: list[str]) -> int:
-    return sum(1 for cell in cells if cell.strip())
-
-
-class _Opening:
-    """The first rows, seen against the columns that hold numbers further down."""
-
-    def __init__(self, rows: list[Row], by_spaces: bool) -> None:
-        self.rows, self.by_spaces = rows, by_spaces
-        plain = [cells for _, cells in rows if not COMMENT.match(cells[0])]
-        numeric = [cells for cells in plain if any(map(is_number, cells))] or plain or [[""]]
-        body = numeric[len(numeric) // 2 :]
-        self.width, count = Counter(map(len, body)).most_common(1)[0]
-        self.is_regular = self.width > 1 and count >= len(body) / 2
-        numbers = [(i, cell) for cells in body for i, cell in enumerate(cells) if is_number(cell)]
-        self.numeric = sorted({i for i, _ in numbers if i < self.width})
-        self.digits = sum(sum(map(str.isdigit, cell)) for _, cell in numbers) * 100 // len(body)
-        self.has_comma_text = any("," in c and not is_number(c) for cells in body for c in cells)
-
-    def _counts(self, cells: list[str]) -> tuple[int, int]:
-        """Numbers and pieces of text, in the columns of numbers."""
-        present = [cells[i] for i in self.numeric if i < len(cells) and not is_missing(cells[i])]
-        numbers = sum(map(is_number, present))
-        return numbers, len(present) - numbers
-
-    def first_data(self, flawless: bool) -> int:
-        """Unless `flawless`, a full row with a stray word is data too, and gets refused later."""
-        for index, (_, cells) in enumerate(self.rows):
-            numbers, texts = self._counts(cells)
-            if not numbers or COMMENT.match(cells[0]):
-                continue
-            if flawless and numbers == len(self.numeric):
-                return index
-            if not flawless and (not texts or _filled(cells) == len(cells) == self.width):
-                return index
-        return len(self.rows)
-
-    def header_naming(self, target: str) -> int | None:
-        found, last = [], self.first_data(flawless=True)  # A header may have numbers for names.
-        for index, (_, cells) in enumerate(self.rows[: last + 1]):
-            names = _names(cells, self.by_spaces)
-            fits = len(names) == self.width or not self.by_spaces
-            if fits and _filled(names) > 1 and canonical(target) in map(canonical, names):
-                found.append((index < last, not COMMENT.match(cells[0]), _filled(names), index))
-        return max(found)[-1] if found else None
-
-    def header_by_shape(self, insisted: bool) -> int | None:
-        """The last row of words above the data that spans the table."""
-        start = self.first_data(flawless=False)
-        for index in reversed(range(start)) if self.numeric else range(start):
-            cells = self.rows[index][1]
-            fits = len(cells) == self.width or not self.by_spaces
-            spans = _filled(cells) > max(1, len(self.numeric) // 2)
-            if fits and spans and (not COMMENT.match(cells[0]) or cells[0].strip() == "#"):
-                return index
-        return start if insisted and start < len(self.rows) else None
+def _stated_header(lines: Sequence[Line], number: int) -> int:
+    for index, line in enumerate(lines):
+        if line.number == number:
+            return index
+    raise TableError(f"there are no names on line {number}", ("header_line", "N"))
 
 
 def find_layout(rows: list[Row], options: TableOptions, by_spaces: bool = False) -> Layout:
-    opening, target = _Opening(rows, by_spaces), options.target or "y"
+    """First the block of data, and then the line above it that names its columns."""
+    lines = classified(rows)
+    if options.header_line:
+        lines = lines[_stated_header(lines, options.header_line) :]
+    floor = max(options.data_line or 0, (options.header_line or 0) + 1)
+    body = Body([line for line in lines if line.number >= floor] or lines, by_spaces)
+    heading = Heading(lines, body, by_spaces, _sought(options))
+    if options.data_line:
+        heading.top = sum(line.number < options.data_line for line in lines)
+
     named = header = None
-    if options.header is not False:
-        named = None if is_number(target) else opening.header_naming(target)
-        header = opening.header_by_shape(bool(options.header)) if named is None else named
-    # Commas inside words show that spaces are only part of a comma-separated table's text.
-    plausible = opening.is_regular and not (by_spaces and opening.has_comma_text)
-    evidence = (plausible, named is not None, header is not None, opening.digits)
+    if options.header_line:
+        header, named = 0, 0 if heading.is_named(0) else None
+    elif options.header is not False:
+        named = heading.by_name()
+        header = heading.by_shape() if named is None else named
+        if header is None and options.header:
+            header = min(heading.first_data(None), len(lines) - 1)
+    start = heading.top if options.data_line else heading.first_data(header)
+    if header is None:
+        start %= len(lines)
+
+    first_line = lines[start].number if start < len(lines) else lines[-1].number + 1
+    layout = Layout(None, body.width, options.data_line or first_line, body.kinds)
+    _add_evidence(layout, body, by_spaces, named is not None)
     if header is not None:
-        names = _names(rows[header][1], by_spaces)
-        return Layout(names, len(names), rows[header][0] + 1, evidence)
-    start = opening.first_data(flawless=False) % len(rows)
-    while start and is_number(rows[start - 1][1][0]):  # A damaged row is no title.
-        start -= 1
-    doubtful = None
-    if start and options.header is None and not is_number(target):
-        line, cells = rows[start - 1]
-        names = _names(cells, by_spaces)
-        spans = _filled(names) >= max(2, opening.width - 1)
-        if COMMENT.match(cells[0]):
-            spans = len(names) == opening.width
-        doubtful = line if spans or canonical(target) in map(canonical, names) else None
-    return Layout(None, opening.width, rows[start][0], evidence, doubtful)
+        _add_header(layout, heading, lines, body, range(header, start))
+    elif options.header is None and start:
+        layout.misfit = _doubtful(heading, lines[start - 1], start - 1, body)
+    below_header = lines[start if header is None else header + 1 :]
+    layout.facts = facts_in(lines[:start], below_header, layout.names or [], body, by_spaces)
+    if start < len(lines) and lines[start].kinds[0] == WORD and 0 in body.valued:
+        layout.odd_start = lines[start].number, lines[start].cells[0].strip()
+    return layout
+
+
+def _add_evidence(layout: Layout, body: Body, by_spaces: bool, is_named: bool) -> None:
+    cells = [pair for row in body.rows for pair in zip(row.cells, row.kinds, strict=True)]
+    # Commas inside words show that spaces are only part of a comma-separated table's text.
+    has_comma_text = by_spaces and any("," in cell and kind != NUMBER for cell, kind in cells)
+    layout.is_plausible = body.width > 1 and not has_comma_text
+    layout.is_named, layout.is_settled, layout.weight = is_named, body.is_settled, body.weight
+    digits = "".join(cell for cell, kind in cells if kind == NUMBER)
+    layout.digits = sum(map(digits.count, "0123456789")) * 100 // len(body.rows)
+
+
+def _doubtful(heading: Heading, line: Line, index: int, body: Body) -> Misfit | None:
+    names = heading.names(index)
+    spans = sum(map(bool, names)) >= max(2, body.width - 1) and not any(map(is_number, names))
+    if line.is_comment:
+        spans = len(names) == body.width
+    is_doubtful = (spans and not heading.is_rule(index)) or heading.is_named(index)
+    return Misfit(line.number, names) if is_doubtful else None
+
+
+def _add_header(
+    layout: Layout, heading: Heading, lines: Sequence[Line], body: Body, span: range
+) -> None:
+    """`span` holds the header, and the lines between it and the data."""
+    names, line = heading.names(span.start), lines[span.start].number
+    layout.heading = [(lines[index].number, lines[index].cells) for index in span]
+    if len(names) == body.width - 1 and (date := body.kinds.find(2 * MOMENT)) >= 0:
+        names.insert(date + 1, "")  # A space has parted a date from its time.
+    beyond = sum(any(map(str.strip, row.cells[len(names) :])) for row in body.rows)
+    if 2 * beyond > len(body.rows):
+        layout.misfit = Misfit(line, names)
+        return
+    layout.names, layout.header_line, layout.width = names, line, len(names)
+    layout.kinds = body.kinds[: len(names)].ljust(len(names), GAP)
+
+    def unit_count(index: int) -> int:
+        return sum(is_unit(cell) or is_unit(bare_unit(cell)) for cell in heading.names(index))
+
+    candidates = [
+        index
+        for index in span[1:]
+        if heading.is_words(index) and heading.covers(index) and unit_count(index)
+    ]
+    if candidates:
+        best = max(candidates, key=unit_count)
+        cells = heading.names(best)[: len(names)]
+        layout.units = ["" if is_number(cell) or cell == "-" else bare_unit(cell) for cell in cells]
+        layout.units_line = lines[best].number

@@ -1,4 +1,4 @@
-"""Numbers as people write them, and what a column says about its decimal mark."""
+"""Numbers as people write them."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[+-]?(?:{plain}|(?:{western}|{indian})(?:[{mark}]\d*)?)", re.ASCII)
 
 
-_PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
+PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 _TO_PYTHON = {
     "point": str.maketrans("dD", "ee", "," + _SPACES),
     "comma": str.maketrans(",dD", ".ee", "." + _SPACES),
@@ -34,13 +34,14 @@ OTHER: dict[Decimal, Decimal] = {"point": "comma", "comma": "point"}
 
 def parse(cell: str, decimal: Decimal) -> float | None:
     text = cell.strip().translate(_TO_ASCII)
-    if not _PATTERNS[decimal].fullmatch(text):
+    if not PATTERNS[decimal].fullmatch(text):
         return None
     return float(text.translate(_TO_PYTHON[decimal]))
 
 
 def is_number(cell: str) -> bool:
-    return parse(cell, "point") is not None or parse(cell, "comma") is not None
+    text = cell.strip() if cell.isascii() else cell.strip().translate(_TO_ASCII)
+    return bool(PATTERNS["point"].fullmatch(text) or PATTERNS["comma"].fullmatch(text))
 
 
 def is_missing(cell: str) -> bool:
@@ -58,30 +59,10 @@ def parse_column(cells: Sequence[str], decimal: Decimal) -> NDArray[np.float64]:
     return np.array([parse(cell, decimal) for cell in cells], dtype=np.float64)
 
 
-class Survey:
-    """What the cells of one column have shown so far."""
-
-    def __init__(self) -> None:
-        self.has_numbers, self.first_text = False, ""
-        self.decimal: Decimal | None = None
-        self.ambiguous: tuple[int, str] | None = None
-        """The first line and cell, such as 1,234, that the two marks read differently."""
-
-    def see(self, lines: Sequence[int], cells: Sequence[str]) -> None:
-        if self.decimal or (self.has_numbers and not re.search("[.,]", "".join(cells))):
-            return
-        for line, cell in zip(lines, cells, strict=True):
-            with_point, with_comma = parse(cell, "point"), parse(cell, "comma")
-            if with_point is None and with_comma is None:
-                self.first_text = self.first_text or ("" if is_missing(cell) else cell)
-                continue
-            self.has_numbers = True
-            if with_point is None or with_comma is None:
-                self.decimal = "comma" if with_point is None else "point"
-                return
-            if with_point != with_comma and self.ambiguous is None:
-                self.ambiguous = line, cell.strip()
-
-    @property
-    def kind(self) -> str:
-        return "number" if self.has_numbers else "text" if self.first_text else "empty"
+def marker_values(markers: Sequence[str]) -> list[float]:
+    """One marker may have a decimal comma, as -200,0; or be a list, as -200,-999."""
+    values: list[float | None] = []
+    for marker in markers:
+        whole = parse(marker, "comma" if "," in marker else "point")
+        values += [whole] if whole is not None else [parse(p, "point") for p in marker.split(",")]
+    return [value for value in values if value is not None]

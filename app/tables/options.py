@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.tables.errors import TableError
+
 Decimal = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 TimeUnit = Literal["s", "min", "h", "d"]
@@ -21,16 +23,44 @@ class TableOptions(BaseModel):
         [], description="CSV: the input columns, comma-separated or repeated"
     )
     weight: str | None = Field(None, description="CSV: a column of weights")
-    missing: list[str] = Field([], description="CSV: a further marker for a missing cell")
+    error: str | None = Field(
+        None, description="CSV: a column of standard deviations, in place of weights"
+    )
+    where: list[str] = Field([], description="CSV: only the rows with COLUMN=VALUE")
+    source_column: str | None = Field(None, description="CSV: the column with each row's source")
+    step: str | None = Field(
+        None,
+        description="CSV: x counts steps of this size: a number, the name of a setting in the "
+        "file, or 1/ before either. With no x column, the rows are counted",
+    )
+    start: str | None = Field(None, description="CSV: the x at step 0, as a number or a name")
+    missing: list[str] = Field([], description="A further marker for a missing value")
     on_missing: Literal["refuse", "skip"] = Field(
-        "refuse", description="CSV: what to do with a row that has a missing or non-numeric cell"
+        "refuse", description="What to do with a row that has a missing or non-numeric value"
     )
     text_columns: Literal["refuse", "skip"] = Field(
         "refuse", description="CSV: what to do with a column that holds no number"
     )
-    decimal: Decimal | None = Field(None, description="CSV: the decimal mark")
+    decimal: Decimal | None = Field(None, description="The decimal mark of numbers in text")
     date_order: DateOrder | None = Field(None, description="CSV: how to read 03/04/2026")
     time_unit: TimeUnit = Field("s", description="CSV: dates become this unit since 1970, UTC")
     delimiter: Delimiter | None = Field(None, description="CSV: what separates cells")
     header: bool | None = Field(None, description="CSV: whether there is a row of names")
+    header_line: int | None = Field(
+        None, ge=1, le=10**6, description="CSV: the line that has the names, from 1"
+    )
+    data_line: int | None = Field(
+        None, ge=1, le=10**6, description="CSV: the line where the data starts, from 1"
+    )
     encoding: str | None = Field(None, description="CSV: a code page other than Windows-1252")
+
+    def check(self) -> None:
+        """Refuse options that contradict each other."""
+        if self.weight and self.error:
+            raise TableError("give a column of weights or one of errors, not both")
+        if self.header_line and self.header is False:
+            raise TableError("a table with no header has no header line")
+        if self.data_line and self.data_line <= (self.header_line or 0):
+            raise TableError("the data must start below the header")
+        if self.start and not self.step:
+            raise TableError("a start needs a step", ("step", "NUMBER"))

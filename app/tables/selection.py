@@ -1,25 +1,29 @@
 """Reading the chosen columns as samples, and refusing or skipping the cells that are no numbers."""
 
+import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC
 
 import numpy as np
 from numpy.typing import NDArray
 
 from app.errors import quoted
-from app.tables import numbers, times
+from app.tables import numbers
+from app.tables.cells import Cells, Floats
+from app.tables.clock import Dates, Steps
 from app.tables.columns import Roles, Wanted
 from app.tables.errors import TableError
-from app.tables.layout import canonical
-from app.tables.options import DateOrder, Decimal
-from app.tables.table import Columns, Table
+from app.tables.gaps import Gaps, names_columns
+from app.tables.names import canonical
+from app.tables.options import Decimal
+from app.tables.table import Table
+from app.tables.watch import Watch
 
-Floats = NDArray[np.float64]
 _TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "average", "mean"}
 _SUMMARY_ROWS = 6
-LARGEST = 1e100  # The estimator's own limit, checked here so that the message can name a line
+# The estimator's own limits, checked here so that the message can name a line
+LARGEST, LARGEST_WEIGHT = 1e100, 1e30
 
 
 @dataclass(frozen=True)
@@ -27,160 +31,190 @@ class Block:
     inputs: Floats
     values: Floats
     weights: Floats | None
-
-
-def _marker_values(markers: Sequence[str]) -> list[float]:
-    """One marker may have a decimal comma, as -200,0; or be a list, as -200,-999."""
-    values: list[float | None] = []
-    for marker in markers:
-        whole = numbers.parse(marker, "comma" if "," in marker else "point")
-        values += (
-            [whole] if whole is not None else [numbers.parse(p, "point") for p in marker.split(",")]
-        )
-    return [value for value in values if value is not None]
+    sources: list[str] | None = None
 
 
 class Selection:
-    """Settles columns and spellings for the whole table first, so no block is read differently."""
+    """Settles columns and spellings for the whole table first, so no block is read differently.
+
+    A sample's numbers have slots: the inputs, the weight if there is one, and the target.
+    """
 
     def __init__(self, table: Table, wanted: Wanted) -> None:
-        self._table, self._options = table, table.options
-        roles = Roles(table, wanted)
-        self._inputs, self._weight, self._surveys = roles.inputs, roles.weight, roles.surveys
+        self.table, self.wanted, self._options = table, wanted, table.options
+        self.roles = roles = Roles(table, wanted)
         self.features = [table.names[index] for index in roles.inputs] if table.has_header else None
         self.left_out, self.reads_dates, self.skipped = roles.left_out, roles.are_dates, 0
         self._numeric = [*([] if roles.are_dates else roles.inputs), *roles.weight, roles.target]
         self._decimals = {index: self._decimal(index) for index in self._numeric}
-        self._date_order = self._settle_dates() if roles.are_dates else None
-        self._has_zone: bool | None = None
-        self._markers = _marker_values(table.options.missing)
-
-    def _settle_dates(self) -> DateOrder:
-        cells = (
-            pair
-            for lines, columns in self._table.blocks()
-            for pair in zip(lines, self._moments(columns), strict=True)
+        self._markers = numbers.marker_values(table.options.missing)
+        self._dates = (
+            Dates(table, roles.inputs, roles.are_calendar_parts) if roles.are_dates else None
         )
-        label = self._table.label(self._inputs[0])
-        return self._options.date_order or times.settle_order(cells, label)
+        self.steps = Steps(table) if table.options.step else None
+        derived_x = roles.inputs[:1] if roles.are_dates else [] if roles.inputs else [-1]
+        self._columns = derived_x + self._numeric
+        self._start_pass()
 
-    def _place(self, line: int, index: int) -> str:
-        return f"line {line}, column {quoted(self._table.label(index))}"
+    def _start_pass(self) -> None:
+        self.gaps = Gaps(self.table, self.roles, self._columns)
+        self.watch = Watch(self.table, self.roles, self.wanted, self._columns)
+        self.skipped, self._last_line = 0, self.table.layout.first_line
+        self.second_header: int | None = None
+        """A line among the rows that stands apart and may head another table."""
+        if self.steps:
+            self.steps.restart()
 
     def _decimal(self, index: int) -> Decimal:
-        survey = self._surveys[index]
+        surveys, survey = self.roles.surveys, self.roles.surveys[index]
         if settled := self._options.decimal or survey.decimal:
             return settled
         if survey.ambiguous is None:
             return "point"
-        elsewhere = {other.decimal for other in self._surveys.values() if other.decimal}
+        elsewhere = {other.decimal for other in surveys.values() if other.decimal}
         if len(elsewhere) == 1:
             return elsewhere.pop()
         line, cell = survey.ambiguous
         # Semicolons are the mark of a country that writes a thousand as 1.000.
-        if "," not in cell and self._table.delimiter != ";" and not elsewhere:
+        if "," not in cell and self.table.delimiter != ";" and not elsewhere:
             return "point"
         raise TableError(
-            f"{self._place(line, index)}: {quoted(cell)} may be a decimal or "
+            f"{self.table.place(line, index)}: {quoted(cell)} may be a decimal or "
             "thousands, and no other cell settles which",
             ("decimal", "point"),
             ("decimal", "comma"),
         )
 
-    def _moments(self, columns: list[Sequence[str]]) -> list[str]:
-        """A date and a time in two columns make one moment."""
-        parts = zip(*(columns[index] for index in self._inputs), strict=True)
-        return [" ".join(cells) if all(map(str.strip, cells)) else "" for cells in parts]
-
-    def _times(self, lines: Sequence[int], cells: list[str], order: DateOrder) -> Floats:
-        seconds = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if moment := times.parse(cell, order):
-                if self._has_zone not in (None, has_zone := moment.tzinfo is not None):
-                    raise TableError(
-                        f"line {lines[row]}: some times have a zone and some have none"
-                    )
-                self._has_zone = has_zone
-                seconds[row] = (moment if has_zone else moment.replace(tzinfo=UTC)).timestamp()
-        seconds /= times.SECONDS[self._options.time_unit]
-        return seconds
-
-    def _numbers(self, index: int, lines: Sequence[int], cells: Sequence[str]) -> Floats:
-        decimal = self._decimals[index]
-        values = numbers.parse_column(cells, decimal)
-        is_weight = index in self._weight
-        values[np.isin(values, self._markers)] = np.nan
-        suspect = ~(np.abs(values) <= LARGEST) | (is_weight & (values <= 0))
-        for row in np.flatnonzero(suspect).tolist():
-            where = f"{self._place(lines[row], index)}: {quoted(cells[row])}"
-            if not np.isnan(values[row]):
-                is_large = abs(values[row]) > LARGEST
-                raise TableError(f"{where} is {'too large' if is_large else 'no positive weight'}")
-            if numbers.parse(cells[row], decimal) is None and numbers.is_number(cells[row]):
-                raise TableError(f"{where} does not fit a column with a decimal {decimal}")
+    def _numbers(self, block: Cells) -> Floats:
+        values = np.empty((len(self._numeric), len(block)))
+        for decimal in set(self._decimals.values()):
+            slots = [i for i, index in enumerate(self._numeric) if self._decimals[index] == decimal]
+            values[slots] = block.numbers([self._numeric[slot] for slot in slots], decimal)
+        if self._markers:
+            is_marker = np.isin(values, self._markers)
+            values[is_marker] = 1  # For the checks, which any sound value passes
+        for slot in np.flatnonzero(~(np.abs(values).max(axis=1) <= LARGEST)).tolist():
+            self._check_column(block, self._numeric[slot], values[slot])
+        if self.roles.weight:
+            values[-2] = self._weights(block, values[-2])
+        if self._markers:
+            values[is_marker] = np.nan
         return values
 
-    def _refusal(self, line: int, index: int, cell: str, is_date: bool) -> TableError:
-        markers = map(canonical, self._options.missing)
-        is_marker = numbers.is_missing(cell) or canonical(cell) in markers
-        if is_marker or (numbers.is_number(cell) and not is_date):
-            cause = (
-                f"{quoted(cell.strip())} marks a missing value"
-                if cell.strip()
-                else "the cell is missing"
-            )
-        else:
-            cause = f"{quoted(cell.strip())} is not a {'date and time' if is_date else 'number'}"
-        remedies = [("on_missing", "skip")]
-        if self._surveys[index].kind == "text" and not is_date:
-            remedies = [("columns", "A,B")] + [("text_columns", "skip")] * (
-                not self._options.columns
-            )
-        return TableError(f"{self._place(line, index)}: {cause}", *remedies)
+    def _cell_error(self, block: Cells, row: int, index: int, cause: str) -> TableError:
+        place = self.table.place(block.lines[row], index)
+        return TableError(f"{place}: {quoted(block.row(row)[index])} {cause}")
 
-    def _without_total(self) -> Iterator[Columns]:
+    def _check_column(self, block: Cells, index: int, values: Floats) -> None:
+        decimal = self._decimals[index]
+        if len(large := np.flatnonzero(np.abs(values) > LARGEST)):
+            raise self._cell_error(block, large[0], index, "is too large")
+        unread = np.flatnonzero(np.isnan(values))
+        otherwise = block.take(unread).numbers([index], numbers.OTHER[decimal])[0]
+        if len(misfits := unread[~np.isnan(otherwise)]):
+            cause = f"does not fit a column with a decimal {decimal}"
+            raise self._cell_error(block, misfits[0], index, cause)
+
+    def _weights(self, block: Cells, given: Floats) -> Floats:
+        index, what = self.roles.weight[0], "error" if self._options.error else "weight"
+        if len(bad := np.flatnonzero(given <= 0)):
+            raise self._cell_error(block, bad[0], index, f"is no positive {what}")
+        with np.errstate(over="ignore"):
+            weights = given**-2.0 if self._options.error else given
+        if len(bad := np.flatnonzero((weights > LARGEST_WEIGHT) | (weights < 1e-30))):
+            raise self._cell_error(block, bad[0], index, "gives a weight outside 1e-30 to 1e30")
+        return weights
+
+    def _slots(self, block: Cells, sources: list[str] | None) -> Floats:
+        """A row for each slot, with NaN for what is missing."""
+        slots = self._numbers(block)
+        if self._dates:
+            return np.vstack([self._dates.read(block), slots])
+        if self.steps:
+            if not self.roles.inputs:
+                slots = np.vstack([self.steps.counted(len(block), sources), slots])
+            slots[0] = self.steps.x(slots[0])
+            if (np.abs(slots[0]) > LARGEST).any():
+                raise TableError("with this step and start, x is too large")
+        return slots
+
+    def _without_total(self) -> Iterator[Cells]:
         """Closing rows of sums are no samples, even if their labels are in a column left out."""
-        for block, following in itertools.pairwise(itertools.chain(self._table.blocks(), [None])):
+        for block, following in itertools.pairwise(itertools.chain(self.table.blocks(), [None])):
             assert block is not None
-            lines, columns = block
-            labels = [
-                (row, column[row])
-                for row in range(max(len(lines) - _SUMMARY_ROWS, 0), len(lines))
-                for column in (columns if following is None else ())
-                if canonical(column[row]) in _TOTALS and column.count(column[row]) == 1
-            ]
-            if labels:
-                row, label = labels[0]
-                if self._options.on_missing == "refuse":
-                    cause = f"line {lines[row]} is a summary row ({quoted(label)}), not a sample"
-                    raise TableError(cause, ("on_missing", "skip"))
-                self.skipped += len(lines) - row
-                lines, columns = lines[:row], [column[:row] for column in columns]
-            if lines:
-                yield lines, columns
+            closing = range(max(len(block) - _SUMMARY_ROWS, 0), 0 if following else len(block))
+            labels = (
+                (row, cell)
+                for row in closing
+                for index, cell in enumerate(block.row(row))
+                if canonical(cell) in _TOTALS and block.text(index).count(cell) == 1
+            )
+            row, label = next(labels, (len(block), ""))
+            if label and self._options.on_missing == "refuse":
+                place = f"{self.table.noun} {block.lines[row]}"
+                cause = f"{place} is a summary row ({quoted(label)}), not a sample"
+                raise TableError(cause, ("on_missing", "skip"))
+            self.skipped += len(block) - row
+            if row:
+                yield block.take(np.arange(row)) if label else block
+
+    def _look_for_header(self, block: Cells, gaps: NDArray[np.bool_]) -> None:
+        """Skipping the header of a second table would pool its rows with those of the first."""
+        steps = np.diff(block.lines, prepend=self._last_line)
+        names = set(map(canonical, self.table.layout.names or ())) - {""}
+        for row in np.flatnonzero(gaps[int(self._columns[0] < 0) :].all(axis=0))[:20].tolist():
+            if names_columns(cells := block.row(row)):
+                line = int(block.lines[row])
+                if names & set(map(canonical, cells)):
+                    raise self._second_table(line)
+                if steps[row] > steps.min() and not self.table.conditions:
+                    self.second_header = self.second_header or line
+
+    def _second_table(self, line: int) -> TableError:
+        cause = f"line {line} seems to head another table. Give each its own file, or for the last"
+        return TableError(f"{cause} one, say where it starts", ("header_line", str(line)))
+
+    def _read(self) -> Iterator[tuple[Cells, Floats, NDArray[np.bool_], list[str] | None]]:
+        for block in self._without_total():
+            sources = block.text(self.roles.source[0]) if self.roles.source else None
+            slots = self._slots(block, sources)
+            self.gaps.add(gaps := np.isnan(slots))
+            if gaps.any():
+                self._look_for_header(block, gaps)
+            self._last_line = block.lines[-1]
+            yield block, slots, gaps, sources
+
+    def _refusal(self, block: Cells, gaps: NDArray[np.bool_], rest: Iterator[object]) -> TableError:
+        row, slot = np.argwhere(gaps.T)[0].tolist()
+        line, index = int(block.lines[row]), self._columns[slot]
+        if line == self.second_header:
+            return self._second_table(line)
+        # Whether skipping is good advice depends on the rest of the table.
+        with contextlib.suppress(TableError):
+            for _ in rest:
+                pass
+        if self._dates and slot == 0:
+            return self.gaps.refusal(line, index, self._dates.cells(block)[row], is_date=True)
+        return self.gaps.refusal(line, index, block.row(row)[index], is_date=False)
 
     def blocks(self) -> Iterator[Block]:
-        """The samples, in bounded memory. `skipped` is complete once these are."""
-        self.skipped = kept = 0
-        for lines, columns in self._without_total():
-            indices, cells = list(self._numeric), [columns[index] for index in self._numeric]
-            parsed = [self._numbers(index, lines, columns[index]) for index in indices]
-            if self._date_order:
-                indices.insert(0, self._inputs[0])
-                cells.insert(0, moments := self._moments(columns))
-                parsed.insert(0, self._times(lines, moments, self._date_order))
-            matrix = np.column_stack(parsed)
-            gaps = np.isnan(matrix)
+        """The samples, in bounded memory. The counts and the watch are complete once these are."""
+        self._start_pass()
+        has_weights, reading = bool(self.roles.weight), self._read()
+        for block, slots, gaps, sources in reading:
+            self.watch.see(block, slots)
             if gaps.any():
                 if self._options.on_missing == "refuse":
-                    row, slot = np.argwhere(gaps)[0]
-                    is_date = self.reads_dates and slot == 0
-                    raise self._refusal(lines[row], indices[slot], cells[slot][row], is_date)
-                matrix = matrix[~gaps.any(axis=1)]
-                self.skipped += len(lines) - len(matrix)
-            if len(matrix):
-                kept += len(matrix)
-                weights = matrix[:, -2] if self._weight else None
-                yield Block(matrix[:, : -1 - len(self._weight)], matrix[:, -1], weights)
-        if not kept:
-            raise TableError(f"all {self.skipped} rows have a missing or non-numeric cell")
+                    raise self._refusal(block, gaps, reading)
+                is_complete = ~gaps.any(axis=0)
+                slots = slots[:, is_complete]
+                sources = sources and list(itertools.compress(sources, is_complete.flat))
+                self.skipped += len(block) - slots.shape[1]
+            if slots.size:
+                weights = slots[-2] if has_weights else None
+                yield Block(slots[: -1 - has_weights].T, slots[-1], weights, sources)
+        if self.gaps.rows == self.gaps.incomplete:
+            cause = f"all {self.skipped} rows have a missing or non-numeric cell"
+            if not self.gaps.rows:
+                raise TableError(cause)
+            raise TableError(f"{cause}: {self.gaps.blame()}", *self.gaps.remedies())

@@ -1,82 +1,73 @@
-"""A table with its header found: named columns of text, read in blocks, as often as needed."""
+"""A table with its header found: named columns, read in blocks, as often as needed."""
 
-import itertools
-import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self
 
 from app.errors import quoted
-from app.tables import splitting, text, workbook
-from app.tables.errors import TableError, UnreadableTableError
-from app.tables.layout import COMMENT, Layout, Row, canonical, find_layout
-from app.tables.numbers import Survey, is_number
+from app.tables import splitting, text, where
+from app.tables.cells import Cells
+from app.tables.delimited import DelimitedText
+from app.tables.errors import TableError
+from app.tables.layout import Layout
+from app.tables.names import canonical, listed, without_unit
 from app.tables.options import TableOptions
+from app.tables.rows import Asides
+from app.tables.survey import Survey, survey
 
-_BLOCK_CELLS = 50_000
+MOST_COLUMNS = 2**14
 _CHARACTERS_PER_COLUMN = 128
-
-Columns = tuple[Sequence[int], list[Sequence[str]]]
-"""Line numbers, and the cells of each column on those lines."""
 
 
 class Table:
+    noun = "line"
+    """What messages call a row's place in the file."""
+    origin = ""
+    """Which part of the file this is, where a user would want to be told."""
+    clock: int | None = None
+    """A column of times that the format implies, and that is used only as a dictionary's x."""
+
     def __init__(
         self,
-        rows: Callable[[], Iterator[Row]],
+        blocks: Callable[[Asides], Iterator[Cells]],
         layout: Layout,
         options: TableOptions,
         delimiter: str = "",
     ) -> None:
-        if layout.doubtful_line:
-            raise TableError(
-                f"line {layout.doubtful_line} looks like a header, but does not name the target "
-                f"among {layout.width} columns",
-                ("target", "NAME"),
-                ("header", "false"),
-            )
-        self._rows, self.options, self.delimiter = rows, options, delimiter
+        options.check()
+        self._blocks, self.layout, self.options, self.delimiter = blocks, layout, options, delimiter
         self.has_header, self.width = layout.names is not None, layout.width
         self.names = layout.names or [str(position + 1) for position in range(layout.width)]
+        self.units = layout.units + [""] * (self.width - len(layout.units))
+        self.asides = Asides()
         self._canonical: dict[str, list[int]] = {}
         for index, name in enumerate(self.names):
             self._canonical.setdefault(canonical(name), []).append(index)
-        firsts = [cells[0] for _, cells in itertools.islice(rows(), 50)]
-        self._labels_look_like_comments = all(map(COMMENT.match, firsts))
+        self.conditions: dict[int, list[str]] = {}
+        for condition in options.where:
+            column, value = self._condition(condition)
+            self.conditions.setdefault(column, []).append(value)
 
     @classmethod
-    def from_text(cls, stream: IO[bytes], options: TableOptions, most_columns: int = 2**14) -> Self:
+    def from_text(
+        cls, stream: IO[bytes], options: TableOptions, most_columns: int = MOST_COLUMNS
+    ) -> Self:
         """`stream` must be seekable."""
+        options.check()
         encoding = text.detect_encoding(stream, options.encoding)
-
-        def lines() -> Iterator[str]:
-            return text.lines(stream, encoding, most_columns * _CHARACTERS_PER_COLUMN)
-
-        delimiter, layout = splitting.choose_delimiter(lines(), options, most_columns)
+        longest = most_columns * _CHARACTERS_PER_COLUMN
+        delimiter, layout = splitting.choose_delimiter(
+            lambda: text.lines(stream, encoding, longest), options, most_columns
+        )
         if layout.width > most_columns:
             raise TableError(f"the table has {layout.width} columns, more than {most_columns}")
-        return cls(
-            lambda: splitting.split(lines(), delimiter, layout.first_line),
-            layout,
-            options,
-            delimiter,
-        )
-
-    @classmethod
-    def from_workbook(cls, stream: IO[bytes], options: TableOptions, sheet: str | None) -> Self:
-        opening = list(itertools.islice(workbook.sheet_rows(stream, sheet), 400))
-        if not opening:
-            raise UnreadableTableError("the sheet is empty", ("sheet", "NAME"))
-        layout = find_layout(opening, options)
-
-        def rows() -> Iterator[Row]:
-            return (
-                row for row in workbook.sheet_rows(stream, sheet) if row[0] >= layout.first_line
-            )
-
-        return cls(rows, layout, options)
+        content = DelimitedText(stream, encoding, delimiter, layout, longest)
+        return cls(content.blocks, layout, options, delimiter)
 
     def label(self, index: int) -> str:
         return self.names[index] or str(index + 1)
+
+    def place(self, line: int, index: int) -> str:
+        return f"{self.noun} {line}, column {quoted(self.label(index))}"
 
     def find(self, name: str, by_position: bool = True) -> int | None:
         """The column with this name, in any letter case, or else at this position from 1."""
@@ -84,59 +75,67 @@ class Table:
         matches = [index for index in matches if self.names[index] == name] or matches
         if len(matches) > 1:
             positions = " and ".join(str(index + 1) for index in matches[:5])
-            raise TableError(f"columns {positions} are all called {quoted(name)}: rename them")
-        if by_position and not matches and name.isascii() and name.isdigit() and len(name) < 9:
-            return int(name) - 1 if 1 <= int(name) <= self.width else None
-        return matches[0] if matches else None
-
-    def _despite_mark(self, cells: list[str]) -> list[str] | None:
-        """What to read for a row that starts like a comment: None if it is one."""
-        if len(cells) != self.width or not any(map(is_number, cells[1:])):
-            return None
-        if self._labels_look_like_comments:  # Such as #1, #2, #3
-            return cells
-        if re.match(r"\s*(#|//|%)(\s|$)", cells[0]):
-            return None
-        # A row commented out, or a cell such as #NV: either is refused, or counted as skipped.
-        return [cells[0]] * self.width
-
-    def _fitted(self, line: int, cells: list[str]) -> list[str]:
-        by_spaces = self.delimiter in (splitting.SPACES, splitting.WIDE_SPACES)
-        if any(map(str.strip, cells[self.width :])):
             raise TableError(
-                f"line {line} has {len(cells)} cells, but the table has {self.width} columns",
-                ("delimiter", "NAME"),
+                f"columns {positions} are all called {quoted(name)}: rename them, "
+                "or choose one by its number"
             )
-        if by_spaces and len(cells) < self.width:  # Spaces cannot show which cell is the empty one.
-            return [""] * self.width
-        return cells[: self.width] + [""] * (self.width - len(cells))
+        if matches or not by_position:
+            return next(iter(matches), None)
+        if name.isascii() and name.isdigit() and len(name) < 9:
+            return int(name) - 1 if 1 <= int(name) <= self.width else None
+        bare = [
+            i for i, own in enumerate(self.names) if own and without_unit(own) == canonical(name)
+        ]
+        return bare[0] if len(bare) == 1 else None
 
-    def blocks(self) -> Iterator[Columns]:
-        lines: list[int] = []
-        rows: list[list[str]] = []
-        for line, cells in self._rows():
-            if COMMENT.match(cells[0]):
-                if (kept := self._despite_mark(cells)) is None:
-                    continue
-                cells = kept
-            lines.append(line)
-            rows.append(cells if len(cells) == self.width else self._fitted(line, cells))
-            if len(rows) * self.width >= _BLOCK_CELLS:
-                yield lines, list(zip(*rows, strict=True))
-                lines, rows = [], []
-        if rows:
-            yield lines, list(zip(*rows, strict=True))
+    def column(self, name: str, option: str, by_position: bool = True) -> int:
+        """As `find`, but a column that is not there is an error in the use of this option."""
+        if (index := self.find(name, by_position)) is not None:
+            return index
+        if self.layout.misfit and not name.isdigit():
+            raise self.misfit_error(option)
+        if not self.has_header:
+            raise TableError(
+                f"there is no column {quoted(name)}: the table has no header, "
+                f"and {self.width} column{'s' * (self.width > 1)}",
+                (option, "NUMBER"),
+                ("header_line", "N"),
+            )
+        known = listed([quoted(own) for own in self.names if own], 30)
+        raise TableError(f"there is no column {quoted(name)} among {known}", (option, "NAME"))
+
+    def misfit(self) -> str:
+        """Why the names on the line above the data are not used."""
+        assert self.layout.misfit
+        line, names = self.layout.misfit.line, self.layout.misfit.names
+        start, lacking = f"line {line} looks like a header, but", self.width - len(names)
+        if not lacking:
+            return f"{start} is a comment, with {listed(list(map(quoted, names)))}"
+        count = "one name" if abs(lacking) == 1 else f"{abs(lacking)} names"
+        fault = f"is {count} short" if lacking > 0 else f"has {count} too many"
+        return f"{start} {fault} for the {self.width} columns below it"
+
+    def misfit_error(self, option: str) -> TableError:
+        assert self.layout.misfit
+        if len(self.layout.misfit.names) == self.width:
+            return TableError(self.misfit(), (option, "NAME"), ("header", "false"))
+        cause = f"{self.misfit()}, so its names cannot be placed. Columns can be chosen by number"
+        return TableError(cause, (option, "NUMBER"), ("header", "false"))
+
+    def _condition(self, condition: str) -> tuple[int, str]:
+        """A name may hold an equals sign too."""
+        signs = [place for place, character in enumerate(condition) if character == "="][:8]
+        if not signs:
+            raise TableError(f"{quoted(condition)} is no condition", ("where", "COLUMN=VALUE"))
+        sign = next((at for at in signs if self.find(condition[:at].strip()) is not None), signs[0])
+        return self.column(condition[:sign].strip(), "where"), condition[sign + 1 :].strip()
+
+    def blocks(self) -> Iterator[Cells]:
+        """The rows that meet the conditions. No block is empty."""
+        self.asides = Asides()
+        blocks = self._blocks(self.asides)
+        labels = [self.label(index) for index in range(self.width)]
+        return where.only(blocks, self.conditions, labels) if self.conditions else blocks
 
     def survey(self, indices: Sequence[int]) -> dict[int, Survey]:
-        """Read on until each of these columns has shown its decimal mark, or to the end."""
-        surveys = {index: Survey() for index in indices}
-        is_empty = True
-        for lines, columns in self.blocks():
-            is_empty = False
-            for index, survey in surveys.items():
-                survey.see(lines, columns[index])
-            if all(survey.decimal for survey in surveys.values()):
-                break
-        if is_empty:
-            raise TableError("the table has no rows of data")
-        return surveys
+        return survey(self.blocks(), indices)

@@ -1,7 +1,9 @@
 """From bytes to lines, whatever the encoding and the line ends."""
 
 import codecs
+import contextlib
 import io
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -16,6 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+STRETCH_CHARACTERS = 2**20
+CLOSING_CHARACTERS = 2**14
 
 
 def _is_utf8(stream: IO[bytes]) -> bool:
@@ -23,7 +27,8 @@ def _is_utf8(stream: IO[bytes]) -> bool:
     stream.seek(0)
     try:
         while chunk := stream.read(2**20):
-            decoder.decode(chunk)
+            if not chunk.isascii() or decoder.getstate()[0]:
+                decoder.decode(chunk)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return False
@@ -52,19 +57,81 @@ def detect_encoding(stream: IO[bytes], stated: str | None) -> str:
     return "utf-8" if _is_utf8(stream) else "cp1252"
 
 
-def lines(stream: IO[bytes], encoding: str, longest: int) -> Iterator[str]:
-    """Each line from the start. Only one such iterator may be in use at a time."""
+@contextlib.contextmanager
+def decoded(stream: IO[bytes], encoding: str) -> Iterator[IO[str]]:
+    """The text from its start, with line feeds for line ends. Only one may be open at a time."""
     stream.seek(0)
-    text, count = io.TextIOWrapper(stream, encoding, newline=None), 0
+    text = io.TextIOWrapper(stream, encoding, newline=None)
     try:
-        while line := text.readline(longest):
-            count += 1
-            if len(line) == longest:
-                raise UnreadableTableError(f"line {count} is longer than {longest} characters")
-            # Joined files repeat their mark, DOS ends with Ctrl-Z, and loggers pad with zeros.
-            yield line.lstrip("\ufeff").rstrip("\x1a\0")
+        yield text
     except UnicodeError:
         raise UnreadableTableError(f"the text is not {encoding}", ("encoding", "NAME")) from None
     finally:
         if not stream.closed:
             text.detach()
+
+
+def _tidied(line: str, number: int, longest: int) -> str:
+    if len(line) >= longest:
+        raise UnreadableTableError(f"line {number} is longer than {longest} characters")
+    # Joined files repeat their mark, DOS ends with Ctrl-Z, and loggers pad with zeros.
+    return line.lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def lines(stream: IO[bytes], encoding: str, longest: int) -> Iterator[str]:
+    with decoded(stream, encoding) as text:
+        for number, line in enumerate(iter(lambda: text.readline(longest), ""), start=1):
+            yield _tidied(line, number, longest)
+
+
+class Stretches:
+    """A text in stretches of whole lines. The last one is short, and holds the closing lines."""
+
+    def __init__(self, text: IO[str], longest: int, most_lines: int) -> None:
+        self._text, self.longest, self._most_lines = text, longest, most_lines
+        self._ahead, self._size, self._is_read = "", STRETCH_CHARACTERS, False
+        self.number = 1
+        """The number of the next line."""
+
+    @property
+    def is_finished(self) -> bool:
+        return self._is_read and not self._ahead
+
+    def line(self) -> str:
+        """The next line by itself, or nothing at the end."""
+        end = self._ahead.find("\n") + 1
+        if end:
+            line, self._ahead = self._ahead[:end], self._ahead[end:]
+        else:
+            line, self._ahead = self._ahead + self._text.readline(self.longest), ""
+        self.number += 1
+        return _tidied(line, self.number - 1, self.longest) or "\n" * bool(line)
+
+    def take(self) -> tuple[range, str]:
+        """The next stretch, which ends in a line feed, and the numbers of its lines."""
+        lacking = self._size + CLOSING_CHARACTERS - len(self._ahead)
+        if lacking > 0 and not self._is_read:
+            more = self._text.read(lacking)
+            self._is_read = len(more) < lacking
+            self._ahead += more + self._text.readline(self.longest)
+        ahead = self._ahead
+        end = ahead.rfind("\n", 0, max(len(ahead) - CLOSING_CHARACTERS, 0)) + 1
+        if self._is_read and end < CLOSING_CHARACTERS:
+            end = len(ahead)
+        end = end or ahead.find("\n") + 1 or len(ahead)
+        count = ahead.count("\n", 0, end)
+        if count > self._most_lines:
+            count = self._most_lines
+            end = next(re.finditer(f"(?:.*+\n){{{count}}}+", ahead)).end()
+        self._size = min(max(2 * end, CLOSING_CHARACTERS), STRETCH_CHARACTERS)
+        stretch, self._ahead = ahead[:end], ahead[end:]
+        if not stretch.endswith("\n"):
+            stretch, count = stretch.rstrip("\x1a\0") + "\n", count + 1
+        self.number += count
+        return range(self.number - count, self.number), stretch
+
+    def lines_from(self, numbers: range, stretch: str) -> Iterator[str]:
+        """The lines of the stretch that was taken last, and then as many more as are asked for."""
+        for number, line in zip(numbers, io.StringIO(stretch, newline="\n"), strict=True):
+            yield _tidied(line, number, self.longest)
+        yield from iter(self.line, "")

@@ -1,10 +1,12 @@
 """Dates and times as people write them, as seconds since 1970. Without a zone they are UTC."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta, timezone
 
+import numpy as np
 from dateutil import parser
+from numpy.typing import NDArray
 
 from app.errors import quoted
 from app.tables.errors import TableError
@@ -19,6 +21,8 @@ _NUMERIC = re.compile(
     r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_ZEROED = str.maketrans("123456789", "0" * 9)
+_FEW_CELLS, _MOST_SHAPES = 64, 64
 _DEFAULTS = datetime(2001, 1, 1), datetime(2002, 2, 2)
 
 
@@ -74,6 +78,58 @@ def parse(cell: str, order: DateOrder) -> datetime | None:
     except (ValueError, ArithmeticError):
         return None
     return first if first == second else None
+
+
+def _take_clock(letters: NDArray[np.uint8], match: re.Match[str]) -> NDArray[np.int64]:
+    """The time of day of cells that are all shaped like `match`, in microseconds.
+
+    Its digits become zeros in `letters`. A time that is out of range stays, for `parse` to judge.
+    """
+    fields = [("minute", 60, 60 * 10**6), ("second", 60, 10**6)]
+    fields += [] if match["half"] else [("hour", 24, 3600 * 10**6)]
+    total, is_plain = np.zeros(len(letters), np.int64), np.ones(len(letters), bool)
+    taken: list[int] = []
+    for name, limit, unit in fields:
+        if match[name]:
+            start, stop = match.span(name)
+            places = [at for at in range(start, stop) if match.string[at] == "0"]
+            scale = 10 ** max(len(places) - 2, 0)
+            digits = letters[:, places].astype(np.int64) - ord("0")
+            value = digits @ 10 ** np.arange(len(places))[::-1]
+            total += value * (unit // scale)
+            is_plain &= value < limit * scale
+            taken += places
+    letters[np.flatnonzero(is_plain)[:, None], taken] = ord("0")
+    return total * is_plain
+
+
+def by_day(
+    cells: Sequence[str],
+) -> tuple[list[int], list[str], NDArray[np.intp], NDArray[np.int64]]:
+    """Take the time of day off the cells, so that each day is parsed once and not for every row.
+
+    Gives each day's first row and its text, and then each row's day and its microseconds.
+    """
+    days, clock = np.array(cells, object), np.zeros(len(cells), np.int64)
+    shapes = "\n".join(cells).translate(_ZEROED).split("\n")
+    distinct = dict.fromkeys(shapes)
+    if len(shapes) == len(cells) > _FEW_CELLS and len(distinct) <= _MOST_SHAPES:
+        shape_of_row = np.array(shapes, object)
+        for shape in distinct:
+            match = _NUMERIC.fullmatch(shape)
+            if match and match["hour"] and shape.isascii() and len(match["second"] or "") < 10:
+                rows = np.flatnonzero(shape_of_row == shape)
+                joined = bytearray("\n".join(days[rows]) + "\n", "ascii")
+                clock[rows] = _take_clock(
+                    np.frombuffer(joined, np.uint8).reshape(len(rows), -1), match
+                )
+                days[rows] = joined.decode().split("\n")[:-1]
+    texts = days.tolist()
+    first_rows = dict(zip(reversed(texts), reversed(range(len(texts))), strict=True))
+    ordered = sorted(first_rows, key=first_rows.__getitem__)
+    places = {day: place for place, day in enumerate(ordered)}
+    day_of_row = np.fromiter(map(places.__getitem__, texts), np.intp, len(texts))
+    return [first_rows[day] for day in ordered], ordered, day_of_row, clock
 
 
 def is_date_or_time(cell: str) -> bool:

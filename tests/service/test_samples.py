@@ -120,7 +120,7 @@ BAD = [
     (f'{{"h": [1, 1{"0" * 400}], "y": 1}}', 422, "row 0: h[1] is infinite"),
     (f'[{GOOD}, {{"h": [null, 2], "y": 1}}]', 422, "row 1: h['a'] is null"),
     ('{"h": [1, true], "y": 1}', 422, "row 0: h['b'] is a boolean"),
-    ('{"h": [1, 2], "y": "3"}', 422, "row 0: y is text"),
+    ('{"h": [1, 2], "y": "three"}', 422, "row 0: y is text"),
     ('{"h": [1, 2], "y": {"re": 1, "im": 1}}', 422, "row 0: y is complex"),
     ('{"h": {"a": 1, "b": 2, "c": 3}, "y": 1}', 422, "row 0: h has the unknown feature 'c'"),
     (f'[{GOOD}, {{"h": {{"a": 1}}, "y": 1}}]', 422, "row 1: h lacks the feature 'b'"),

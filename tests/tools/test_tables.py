@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from app.tables import Selection, Table, TableError, TableOptions, Wanted
+from app.tables.workbook import open_workbook
 from tests.calls import CSV, ok, refused
 from tests.scenes import published
 
@@ -55,6 +56,8 @@ SAVED = {
     "case": CLEAN.upper(),
     "order": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "pandas index": ",température,load,y\n" + each_line(lambda line: "0," + line, BODY),
+    "R's row names": '"température" "load" "y"\n'
+    + "".join(f'"{i}" {row}\n' for i, row in enumerate(BODY.replace(",", " ").splitlines())),
     "no header": BODY,
     "no header, with a title and a trailing comma": "Boiler 3\n"
     + each_line(lambda line: line + ",", BODY),
@@ -121,8 +124,8 @@ def test_the_rest_of_a_column_settles_its_decimal_mark_however_late(later, optio
         ("a,y\n1,2\n3,4\nTotal,6\n", ["line 4 is a summary row"]),
         ("id,a,y\nu,1,2\nv,3,4\nMean,2,3\nStd,1,1\n", ["line 4 is a summary row"]),
         ('a,y,m,n,o\n1,2,u,v,"w\n3,4,u,v,w\n5,6,u,v,w\n', ["line 2", "quote"]),
-        ('"y" "a" "b"\n"1" 10.5 1.5 2.5\n"2" 3 4 5\n', ["line 1 looks like a header"]),
-        ("time y a\n2026-01-01 10:00 10.5 1.5\n", ["line 1 looks like a header", "header=false"]),
+        ("y a b\n1 10.5 1.5 2.5\n2 3 4 5\n", ["line 1 looks like a header", "one name short"]),
+        ("air temp y a\n10.5 1.5 3\n", ["line 1 looks like a header", "header=false"]),
         ("# b,a,out\n1,2,3\n", ["line 1 looks like a header"]),
         ("a,b,y\n1,2,3\n#NV,4,5\n", ["line 3", "'#NV'"]),
         ("1.5 err\n1 2 3\n4 5 6\n", ["line 1"]),
@@ -210,7 +213,7 @@ def test_a_workbook_keeps_its_numbers_and_dates():
     ):
         book.active.append(row)
     book.save(stream := io.BytesIO())
-    table = Table.from_workbook(stream, TableOptions(time_unit="d"), None)
+    table = open_workbook(stream, io.BytesIO(), TableOptions(time_unit="d"))
     assert_array_equal(matrix(Selection(table, TIMED)), [[1, 1.234], [1.5, 2]])
 
 

@@ -13,7 +13,13 @@ import httpx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from olspice.client.errors import ApiError, InvalidRequestError, OlspiceError, from_response
+from olspice.client.errors import (
+    ApiError,
+    InvalidRequestError,
+    NotFoundError,
+    OlspiceError,
+    from_response,
+)
 from olspice.client.requests import Operation, Request, exchange
 from olspice.client.results import Array, Estimate, Prediction, Receipt, Session, Token, parse
 
@@ -151,6 +157,29 @@ def _write(url: str, media_type: str, body: bytes, key: str, params: dict[str, A
     return Request("POST", url, params, headers, body)
 
 
+def _as_npy(url: str, columns: list[Array], source: object, key: str) -> Request:
+    np.save(body := io.BytesIO(), np.column_stack(columns))
+    params = _given({"source": source, "weighted": "true" if len(columns) > 2 else None})
+    return _write(url, "application/x-npy", body.getvalue(), key, params)
+
+
+def _as_json(url: str, columns: list[Array], name: str, sources: list[str], key: str) -> Request:
+    inputs, *weights, values = columns
+    inputs = inputs.reshape(len(inputs), -1)
+    is_scalar = name == "x" and inputs.shape[1] == 1
+    content = {name: inputs[:, 0] if is_scalar else inputs, "y": values, "source": sources}
+    content |= {"weight": weights[0]} if weights else {}
+    return _write(url, "application/json", json.dumps(content, default=_plain).encode(), key, {})
+
+
+def _input_name(policy: Policy, session_id: str) -> Operation[str]:
+    """What JSON calls this session's input. An unknown id is going to take rows."""
+    try:
+        return "x" if (yield from session(policy, session_id)).dictionary else "h"
+    except NotFoundError:
+        return "h"
+
+
 def send(
     policy: Policy,
     session_id: str,
@@ -158,23 +187,30 @@ def send(
     y: ArrayLike,
     weight: ArrayLike | None = None,
     *,
-    source: str | None = None,
+    source: str | Sequence[str] | None = None,
     key: str | None = None,
 ) -> Operation[Receipt]:
     """Post one sample or many: rows, or for a dictionary session its x.
 
     Long arrays go in several requests, each of which counts once. Calling again with the same
-    `key` and data adds only what is missing.
+    `key` and data adds only what is missing. `source` is one name, or one for each row.
     """
     columns, url = _columns(inputs, y, weight), path(session_id, "samples")
-    params = _given({"source": source, "weighted": None if weight is None else "true"})
     count, row_bytes = len(columns[0]), sum(column[:1].nbytes for column in columns)
+    sources = None if source is None or np.isscalar(source) else list(map(str, source))
+    if sources is not None and len(sources) != count:
+        raise InvalidRequestError(f"source has {len(sources)} names for {count} rows")
+    is_mixed = sources is not None and len(set(sources)) > 1  # Only JSON can say so.
+    name = (yield from _input_name(policy, session_id)) if is_mixed else ""
     step = max(1, min(policy.request_rows, policy.request_bytes // row_bytes))
     key, start, accepted, duplicate = key or uuid.uuid4().hex, 0, 0, True
     while start < count:
         stop = min(start + step, count)
-        np.save(body := io.BytesIO(), np.column_stack([column[start:stop] for column in columns]))
-        request = _write(url, "application/x-npy", body.getvalue(), f"{key} {start}", params)
+        parts = [column[start:stop] for column in columns]
+        if sources and len(set(sources[start:stop])) > 1:
+            request = _as_json(url, parts, name, sources[start:stop], f"{key} {start}")
+        else:
+            request = _as_npy(url, parts, sources[start] if sources else source, f"{key} {start}")
         try:
             receipt = yield from _fetch(policy, request, Receipt)
         except OlspiceError as error:

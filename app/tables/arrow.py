@@ -1,0 +1,143 @@
+"""Cells held by Arrow, whose compiled code turns text into numbers.
+
+Arrow reads only the spellings on which it agrees with `app.tables.numbers`, and that module reads
+the rest. Arrays cross over as buffers, as Arrow's own conversions would spend 0.3 s loading pandas.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import DTypeLike, NDArray
+
+from app.tables import numbers
+from app.tables.cells import Cells, Floats, Indices
+from app.tables.options import Decimal
+
+_SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
+_PLAIN = r"^[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
+# Any other cell is plain ASCII that is no number, or a date such as 2026-01-31.
+_MAY_BE_NUMBER = r"[^ -~]|^[+-]?[\d.,' ]+([eEdD][+-]?\d+)?$"
+_FEW_COLUMNS = 32
+
+# Arrow's own allocator reserves a gigabyte of address space, and is slow to give memory back.
+pa.set_memory_pool(pa.system_memory_pool())
+
+
+def from_numpy(values: NDArray[Any]) -> Any:
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
+def _to_numpy(array: Any, dtype: DTypeLike) -> NDArray[Any]:
+    return np.frombuffer(array.buffers()[1], dtype)[array.offset : array.offset + len(array)]
+
+
+def _where(truths: Any) -> Indices:
+    return np.flatnonzero(_to_numpy(truths.cast(pa.uint8()), np.uint8))
+
+
+def _cast(cells: Any) -> Floats | None:
+    try:
+        return _to_numpy(cells.cast(pa.float64()), np.float64).copy()
+    except pa.ArrowInvalid:
+        return None
+
+
+def _with_points(cells: Any, decimal: Decimal) -> Any:
+    if decimal == "point":
+        return cells
+    validity, offsets, data = cells.buffers()
+    swapped = pa.py_buffer(data.to_pybytes().translate(_SWAPPED_MARKS))
+    return pa.Array.from_buffers(
+        pa.string(), len(cells), [validity, offsets, swapped], offset=cells.offset
+    )
+
+
+def _by_python(cells: Any, decimal: Decimal) -> Floats:
+    coded = cells.dictionary_encode()
+    values = [numbers.parse(cell, decimal) for cell in coded.dictionary.to_pylist()]
+    found: Floats = np.array(values, np.float64)[_to_numpy(coded.indices, np.int32)]
+    return found
+
+
+def _all_plain(cells: Any, decimal: Decimal) -> Floats | None:
+    """The cells as numbers, if Arrow reads every one."""
+    pointed = _with_points(cells, decimal)
+    if b" " in pointed.buffers()[2].to_pybytes():
+        pointed = pc.ascii_trim_whitespace(pointed)
+    # A failing cast builds a message for every bad cell, so a few cells are tried first.
+    few = pointed.take(from_numpy(np.arange(0, len(pointed), len(pointed) // 64 + 1)))
+    values = None if _cast(few) is None else _cast(pointed)
+    if values is not None and len(odd := np.flatnonzero(~np.isfinite(values))):
+        values[odd] = _by_python(cells.take(from_numpy(odd)), decimal)  # Arrow reads "inf" too.
+    return values
+
+
+def _mixed(cells: Any, decimal: Decimal) -> Floats:
+    values = np.full(len(cells), np.nan)
+    pointed = pc.ascii_trim_whitespace(_with_points(cells, decimal))
+    is_plain = pc.match_substring_regex(pointed, _PLAIN)
+    if len(plain := _where(is_plain)):
+        values[plain] = _cast(pointed.filter(is_plain))
+    others = _where(pc.invert(is_plain))
+    if len(others):
+        odd = others[
+            _where(pc.match_substring_regex(pointed.take(from_numpy(others)), _MAY_BE_NUMBER))
+        ]
+        if len(odd):
+            values[odd] = _by_python(cells.take(from_numpy(odd)), decimal)
+    return values
+
+
+def _parsed(columns: Sequence[Any], decimal: Decimal) -> Floats:
+    """Columns of text are read as one array, as each call to Arrow has a fixed cost."""
+    cells = pa.concat_arrays(columns)
+    values = _all_plain(cells, decimal)
+    if values is None and 1 < len(columns) <= _FEW_COLUMNS:
+        return np.concatenate([_parsed([column], decimal) for column in columns])
+    return (_mixed(cells, decimal) if values is None else values).reshape(len(columns), -1)
+
+
+def _stored(column: Any) -> Floats:
+    values = _to_numpy(column.cast(pa.float64(), safe=False), np.float64).copy()
+    if column.null_count:
+        values[_where(column.is_null())] = np.nan
+    return values
+
+
+class ArrowCells(Cells):
+    def __init__(self, lines: Indices, batch: Any) -> None:
+        """Each column of the record batch is text with no nulls, or numbers."""
+        self.lines, self._batch, self._columns = lines, batch, batch.columns
+
+    def stores_numbers(self, column: int) -> bool:
+        return not pa.types.is_string(self._columns[column].type)
+
+    @staticmethod
+    def _spelt(cells: Any) -> list[str]:
+        return [cell.strip() if cell else "" for cell in cells.cast(pa.string()).to_pylist()]
+
+    def text(self, column: int) -> list[str]:
+        return self._spelt(self._columns[column])
+
+    def distinct(self, column: int) -> list[str]:
+        return list(dict.fromkeys(self._spelt(self._columns[column].unique())))
+
+    def row(self, row: int) -> list[str]:
+        cells = (column[row].as_py() for column in self._columns)
+        return ["" if cell is None else str(cell).strip() for cell in cells]
+
+    def numbers(self, columns: Sequence[int], decimal: Decimal) -> Floats:
+        texts = [self._columns[column] for column in columns if not self.stores_numbers(column)]
+        if len(texts) == len(columns):
+            return _parsed(texts, decimal)
+        parsed = iter(_parsed(texts, decimal) if texts else ())
+        return np.array(
+            [_stored(self._columns[i]) if self.stores_numbers(i) else next(parsed) for i in columns]
+        )
+
+    def take(self, rows: Indices) -> Self:
+        return type(self)(self.lines[rows], self._batch.take(from_numpy(rows)))

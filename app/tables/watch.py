@@ -1,0 +1,153 @@
+"""What a pass over the rows shows of a table that reads well, yet may not mean what is hoped."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from app.errors import quoted
+from app.tables.body import MOMENT, NUMBER
+from app.tables.cells import Cells, Floats
+from app.tables.columns import Roles, Wanted
+from app.tables.errors import Note
+from app.tables.names import canonical, listed, without_unit
+from app.tables.table import Table
+
+_MOST_LABELS, _MOST_WATCHED, _FEWEST_COUNTED = 50, 16, 5
+_MARKERS = [
+    *(-(10.0**digits - 1) for digits in range(2, 8)),
+    *(10.0**digits - 1 for digits in range(4, 8)),
+    *(-99.9, -99.99, -999.9, -999.99, -9999.9, -999.25, 999.9, 9999.9, -32767, -32768, 9.9e37),
+]
+_ERROR = re.compile(r"err(or|ors)?(\b|_)|\be_|sigma|σ|(\b|_)(sd|se|std|stdev|stddev|unc\w*)(\b|_)")
+_DEVICE = re.compile(r"(\b|_)id\b|sensor|device|station|channel|probe|node|site")
+_STEP = re.compile(r"incr|interval|step|delta|period|^(ts|dt)$")
+_RATE = re.compile(r"rate|^fs$|sampl.*freq")
+
+
+class Watch:
+    def __init__(self, table: Table, roles: Roles, wanted: Wanted, columns: list[int]) -> None:
+        """`columns` has the table's column for each slot of a sample, or -1 for a count of rows."""
+        self._table, self._roles, self._wanted, self._columns = table, roles, wanted, columns
+        self._rows, self._last = 0, np.full(len(columns), np.nan)
+        self._rises_by_one = np.zeros(len(columns), np.int64)
+        self._x_falls_back = False
+        self._markers: Counter[tuple[int, float]] = Counter()
+        self._lowest, self._highest = np.full((2, len(columns)), np.nan)
+        kinds = table.layout.kinds.ljust(table.width)
+        labelling = [
+            index
+            for index in roles.unused
+            if kinds[index] != MOMENT and (wanted.is_dictionary or kinds[index] != NUMBER)
+        ]
+        self._labels: dict[int, dict[str, None]] = {i: {} for i in labelling[:_MOST_WATCHED]}
+
+    def see(self, block: Cells, slots: Floats) -> None:
+        self._rows += len(block)
+        rises = np.diff(slots, prepend=self._last[:, None])
+        self._rises_by_one += np.count_nonzero(rises == 1, axis=1)
+        self._x_falls_back |= bool((rises[0] <= 0).any())
+        self._last = slots[:, -1].copy()
+        lowest, highest = np.fmin.reduce(slots, axis=1), np.fmax.reduce(slots, axis=1)
+        self._lowest, self._highest = np.fmin(self._lowest, lowest), np.fmax(self._highest, highest)
+        for extremes in (lowest, np.where(highest == lowest, np.nan, highest)):
+            for slot in np.flatnonzero(np.isin(extremes, _MARKERS)).tolist():
+                count = int(np.count_nonzero(slots[slot] == extremes[slot]))
+                self._markers[slot, extremes[slot]] += count
+        for index, labels in list(self._labels.items()):
+            labels |= dict.fromkeys(block.distinct(index)[: _MOST_LABELS + 1])
+            if len(labels) > _MOST_LABELS:
+                del self._labels[index]
+
+    def notes(self) -> Iterator[Note]:
+        yield from self._on_counters()
+        yield from self._on_labels()
+        yield from self._on_markers()
+        yield from self._on_weights()
+
+    def _is_counter(self, slot: int) -> bool:
+        """A counter may start again now and then."""
+        is_plain = self._columns[slot] >= 0 and not self._roles.are_dates
+        rises = self._rises_by_one[slot]
+        return is_plain and self._rows >= _FEWEST_COUNTED and rises >= 0.95 * (self._rows - 1)
+
+    def _on_counters(self) -> Iterator[Note]:
+        table, inputs = self._table, self._roles.inputs
+        if not self._wanted.is_dictionary:
+            counters = [index for slot, index in enumerate(inputs) if self._is_counter(slot)]
+            rest = [table.label(index) for index in inputs if index not in counters]
+            for index in counters[:3]:
+                text = f"The input {quoted(table.label(index))} looks like a row counter"
+                if rest and not self._wanted.count:
+                    choice = ",".join(rest) if len(rest) <= 20 else "A,B"
+                    yield Note(f"{text}. To leave it out, use", (("columns", choice),))
+                else:
+                    yield Note(text)
+        elif self._is_counter(0) and not table.options.step:
+            text = f"The x, {quoted(table.label(inputs[0]))}, looks like a row counter"
+            if self._wanted.takes_signal:
+                yield Note(text)
+                return
+            for name, value in table.layout.facts.items():
+                is_rate = _RATE.search(canonical(name))
+                if value > 0 and (is_rate or _STEP.search(without_unit(name))):
+                    text += (
+                        f", and the file gives {quoted(name)} as {value:g}. To make it a time, use"
+                    )
+                    yield Note(text, (("step", f"1/{name}" if is_rate else name),))
+                    return
+            yield Note(f"{text}. If its step is not one unit of time, use", (("step", "NUMBER"),))
+
+    def _on_labels(self) -> Iterator[Note]:
+        """Several sensors in one long table show as a column with a few values that recur."""
+        table = self._table
+        pooling = [
+            (index, list(labels))
+            for index, labels in self._labels.items()
+            if 1 < len(labels) <= self._rows / 3
+            and "" not in labels
+            and self._may_name_devices(index)
+        ]
+        for index, labels in pooling[: 0 if self._roles.source else 3]:
+            name = table.label(index)
+            count = "two" if len(labels) == 2 else len(labels)
+            yield Note(
+                f"Column {quoted(name)} has {count} values ({listed(labels, 6)}), whose rows are "
+                "pooled. For one of them, use",
+                (("where", f"{name}={labels[0]}"),),
+            )
+
+    def _may_name_devices(self, index: int) -> bool:
+        if self._table.layout.kinds[index : index + 1] != NUMBER:
+            return True
+        times_recur = self._x_falls_back and not self._wanted.takes_signal
+        return times_recur or bool(_DEVICE.search(canonical(self._table.label(index))))
+
+    def _on_markers(self) -> Iterator[Note]:
+        extreme = [
+            (slot, value, count)
+            for (slot, value), count in self._markers.items()
+            if value in (self._lowest[slot], self._highest[slot])
+            and self._columns[slot] >= 0
+            and (count > 1 or value < 0)
+        ]
+        for slot, value, count in extreme[:3]:
+            name = quoted(self._table.label(self._columns[slot]))
+            yield Note(
+                f"Column {name} has {value:.10g} in {count:,} of the rows, which is read "
+                "as a value. If it marks a missing one, use",
+                (("missing", f"{value:.10g}"),),
+            )
+
+    def _on_weights(self) -> Iterator[Note]:
+        if self._table.options.weight:
+            name = self._table.label(self._roles.weight[0])
+            if _ERROR.search(canonical(name)) and not re.search(
+                r"inv|1 ?/|weight", canonical(name)
+            ):
+                yield Note(
+                    f"The weight {quoted(name)} is named like an error, but a large weight marks a "
+                    "good row. For standard deviations, use",
+                    (("error", name),),
+                )
