@@ -13,7 +13,18 @@ from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
 from app import dashboard
-from app.api import estimates, events, health, openapi, problems, samples, sessions, state, tokens
+from app.api import (
+    estimates,
+    events,
+    health,
+    openapi,
+    periodogram,
+    problems,
+    samples,
+    sessions,
+    state,
+    tokens,
+)
 from app.api.middleware import HeadAsGet, Observed
 from app.api.mounting import StartsWhenMounted
 from app.api.routing import Endpoint, GuardedRoute
@@ -29,6 +40,7 @@ ENDPOINTS: list[Endpoint] = [
     samples.post_samples,
     estimates.get_theta,
     estimates.predict,
+    periodogram.get_periodogram,
     events.follow,
     sessions.put_session,
     sessions.get_session,

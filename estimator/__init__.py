@@ -5,7 +5,8 @@ Each folder imports only from those listed after it:
     models/        what learns from samples, and how a session holds it
     state/         saving, loading, checking and merging
     solvers/       statistics in, estimate out
-    statistics.py  the one type that solvers take
+    statistics.py  the one type that the linear solvers take
+    grid.py        the statistics of a spectrum
     kernels/       the compiled loops
     dictionaries/  raw inputs to rows
 """
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
         OnlineLasso,
         OnlineRLS,
         OnlineSpice,
+        Spectrum,
         dumps,
         loads,
     )
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
         Estimate,
         ExactEstimate,
         RefitEstimate,
+        SpectrumEstimate,
         UncertainEstimate,
     )
     from estimator.statistics import Statistics
@@ -58,6 +61,8 @@ __all__ = [
     "OnlineSpice",
     "RefitEstimate",
     "Sinusoids",
+    "Spectrum",
+    "SpectrumEstimate",
     "Statistics",
     "UncertainEstimate",
     "dumps",

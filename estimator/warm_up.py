@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator import kernels
-from estimator.models import OnlineSpice, dumps, loads
+from estimator.models import OnlineSpice, Spectrum, dumps, loads
 from estimator.solvers import conic
 from estimator.solvers.terms import FEW_TERMS
 
@@ -22,6 +22,11 @@ def compile_kernels() -> None:
     wide.update(np.vander(np.linspace(1, 2, 20), wide.p), np.arange(20.0) ** 0.5)
     wide.refit()
     model.auto()
+    for dtype in (float, complex):
+        spectrum = Spectrum(1.0, dtype=dtype)
+        spectrum.observe(rows[:, 0], rows[:, 1])
+        spectrum.merge(loads(dumps(spectrum)))
+        spectrum.auto()
     next(conic.iterates(np.eye(2), np.array([0.6, 0.8]), 0.5))
 
 

@@ -6,7 +6,8 @@ from app.ingest.spec import SessionSettings
 _SETTINGS = {
     "plain": {"p": 2},
     "named": {"features": ["temp", "load"], "intercept": True, "forgetting": 0.99},
-    "spectrum": {
+    "spectrum": {"dictionary": {"kind": "spectrum", "max_frequency": 6}, "time_unit": "d"},
+    "known_frequencies": {
         "dictionary": {"kind": "sinusoids", "frequencies": {"start": 0, "stop": 0.5, "count": 51}}
     },
     "echo_path": {"dictionary": {"kind": "fir", "taps": 64}},
@@ -63,6 +64,10 @@ PREDICTION = openapi.json(
         "n": 250,
         "warnings": [],
     },
+)
+PERIODOGRAM = openapi.json(
+    schemas.Periodogram,
+    tide={"id": "demo", "n": 800, "frequency": [0.9, 1.93, 2.7], "amplitude": [0.01, 0.6, 0.02]},
 )
 
 STATE = openapi.binary("application/octet-stream", "GET /sessions/{id}/state, or olspice.dumps")

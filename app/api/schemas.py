@@ -157,6 +157,13 @@ class Prediction(BaseModel):
     warnings: list[Caveat]
 
 
+class Periodogram(BaseModel):
+    id: str
+    n: int
+    frequency: list[float]
+    amplitude: list[float] = Field(description="Of a sinusoid at each frequency, after the trend")
+
+
 class Token(BaseModel):
     token_id: str
     token: str = Field(description="Shown only here")

@@ -145,7 +145,7 @@ class Readings:
                 position, estimate.lean() if query.is_lean else estimate, prequential_rmse
             )
 
-        size = self._spec.solve_bytes(self._replica.fullness)
+        size = self._spec.solve_bytes(self._replica.solve_fullness)
         return await self._compute.in_turn(self._id, size, solve)
 
     async def export(self) -> Export:

@@ -40,7 +40,7 @@ class Replica:
         self._model: Model | None = None
         self._lock = asyncio.Lock()
         self._largest_state = spec.state_bytes
-        self.fullness = spec.first_fullness
+        self.fullness = self.solve_fullness = spec.first_fullness
         self.fetched = self.applied = _NOWHERE
         self._held: list[bytes] = []
         self._held_work = 0.0
@@ -105,7 +105,7 @@ class Replica:
             except InvalidStateError as error:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
             self.fetched = self.applied = position
-            self.fullness = self._model.fullness
+            self.fullness, self.solve_fullness = self._model.fullness, self._model.solve_fullness
             self.backlog = Backlog()
             if reason == "diverged":  # Readers who synced earlier must not see this older state.
                 self._rewound_from = view.head.seq
@@ -188,6 +188,6 @@ class Replica:
             self._damaged(str(error))
         else:
             self.applied, seconds = position, time.perf_counter() - started
-            self.fullness = model.fullness
+            self.fullness, self.solve_fullness = model.fullness, model.solve_fullness
             metrics.APPLY_SECONDS.inc(seconds)
             self.backlog.add(position.seq, 0, seconds)

@@ -68,6 +68,20 @@ def load_within(_: Any, vector: Any, start: Any) -> Intrinsic:
 
 
 @operation
+def prefetch(_: Any, array: Any, index: Any) -> Intrinsic:
+    """Ask for the cache line of array[index], which is about to be changed."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = address_of(context, builder, signature, values)
+        arguments = [address, INDEX(1), INDEX(3), INDEX(1)]  # For writing; keep it near; data
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, arguments)
+
+    return types.none(array, index), emit
+
+
+@operation
 def zeros(_: Any, like: Any) -> Intrinsic:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.get_constant_null(signature.return_type)

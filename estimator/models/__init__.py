@@ -5,6 +5,7 @@ from estimator.models.expansion import DictionarySpice
 from estimator.models.interface import ONLINE, Model, Spec
 from estimator.models.kinds import all_solvers, dumps, loads, offered_kinds, spec_for
 from estimator.models.online import OnlineSpice
+from estimator.models.spectrum import Spectrum
 
 __all__ = [
     "ONLINE",
@@ -14,6 +15,7 @@ __all__ = [
     "OnlineRLS",
     "OnlineSpice",
     "Spec",
+    "Spectrum",
     "all_solvers",
     "dumps",
     "loads",

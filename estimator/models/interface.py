@@ -62,6 +62,11 @@ class Model(ABC):
         """For a model that grows: the share of its `Spec`'s largest sizes that it takes now."""
         return 1.0
 
+    @property
+    def solve_fullness(self) -> float:
+        """The same for the memory of a solve."""
+        return self.fullness
+
     def online(self) -> Estimate:
         """The running estimate. It is asked for only if the `Spec` says that there is one."""
         raise NotImplementedError

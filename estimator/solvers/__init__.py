@@ -6,6 +6,7 @@ from estimator.solvers.budget import DEFAULT_TIME_BUDGET, Budget
 from estimator.solvers.estimates import Caveat, CertifiedEstimate, Estimate
 from estimator.solvers.exact import Covariance, ExactEstimate
 from estimator.solvers.interface import SOLVERS, Solver
+from estimator.solvers.lines import SpectrumEstimate
 from estimator.solvers.refit import RefitEstimate
 from estimator.solvers.uncertainty import UncertainEstimate
 
@@ -21,6 +22,7 @@ __all__ = [
     "ExactEstimate",
     "RefitEstimate",
     "Solver",
+    "SpectrumEstimate",
     "UncertainEstimate",
     "auto",
     "exact",

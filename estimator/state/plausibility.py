@@ -12,25 +12,25 @@ _LARGEST_SQUARE = 16 * MAX_MAGNITUDE**2 * MAX_WEIGHT  # Of one weighted, centred
 _TINY = 1e10 * FADED  # What forgetting has all but erased need not add up.
 
 
-def _require(holds: object, reason: str) -> None:
+def require(holds: object, reason: str) -> None:
     if not holds:
         raise InvalidStateError(f"these are not the statistics of any data: {reason}")
 
 
 def _check_counts(model: Sums) -> None:
     totals, n = model.buffers.totals[0], model.n
-    _require(totals["held_count"] <= n, "more rows are held than were seen")
+    require(totals["held_count"] <= n, "more rows are held than were seen")
     for name, factor in (("mass", model.forgetting), ("mass_squared", model.forgetting**2)):
         expected = n if factor == 1 else (1 - factor**n) / (1 - factor)
-        _require(
+        require(
             np.isclose(totals[name], expected, 1e-3 * (factor < 1), 0), f"{name} and n disagree"
         )
     lightest, heaviest = totals["mass"] * MIN_WEIGHT, totals["mass"] * MAX_WEIGHT
-    _require(lightest / 2 <= totals["weight"] <= heaviest * 2, "the total weight is out of range")
-    _require(totals["error_weight"] <= totals["weight"] * (1 + _SLACK), "errors outweigh samples")
-    _require(totals["error_energy"] <= totals["error_weight"] * 1e221, "the errors are too large")
+    require(lightest / 2 <= totals["weight"] <= heaviest * 2, "the total weight is out of range")
+    require(totals["error_weight"] <= totals["weight"] * (1 + _SLACK), "errors outweigh samples")
+    require(totals["error_energy"] <= totals["error_weight"] * 1e221, "the errors are too large")
     scale = model.forgetting ** int(totals["held_count"])
-    _require(
+    require(
         np.isclose(totals["gram_scale"], scale, _SLACK, 0), "gram_scale and forgetting disagree"
     )
 
@@ -39,46 +39,46 @@ def _check_sums(model: Sums, gram: Array) -> None:
     buffers, energy = model.buffers, float(model.buffers.totals[0]["energy"])
     joint = np.block([[gram, buffers.cross[:, None]], [buffers.cross.conj(), np.array([energy])]])
     squares = joint.diagonal().real.copy()
-    _require((squares >= 0).all(), "a sum of squares is negative")
-    _require(not np.diagonal(buffers.gram).imag.any(), "a sum of squares is complex")
-    _require((squares <= model.n * _LARGEST_SQUARE).all(), "a sum of squares is too large")
-    _require(model.n or not joint.any(), "there are sums but no samples")
-    _require(np.allclose(buffers.diagonal, squares[:-1], _SLACK, _TINY), "the diagonal is not Γ's")
-    _require((buffers.diagonal >= 0).all(), "a sum of squares is negative")
+    require((squares >= 0).all(), "a sum of squares is negative")
+    require(not np.diagonal(buffers.gram).imag.any(), "a sum of squares is complex")
+    require((squares <= model.n * _LARGEST_SQUARE).all(), "a sum of squares is too large")
+    require(model.n or not joint.any(), "there are sums but no samples")
+    require(np.allclose(buffers.diagonal, squares[:-1], _SLACK, _TINY), "the diagonal is not Γ's")
+    require((buffers.diagonal >= 0).all(), "a sum of squares is negative")
     largest_mean = 2 * MAX_MAGNITUDE if model.has_intercept and model.n else 0
-    _require(np.abs(buffers.mean).max() <= largest_mean, "a mean is out of range")
+    require(np.abs(buffers.mean).max() <= largest_mean, "a mean is out of range")
 
     scales = 1 / np.sqrt(squares + _TINY)
     joint *= scales
     joint *= scales[:, None]
-    _require(np.abs(joint).max() <= 1 + _SLACK, "a correlation is above 1")
+    require(np.abs(joint).max() <= 1 + _SLACK, "a correlation is above 1")
     if model.n < model.p:
         # A matrix of rank n has at most n eigenvalues, so their squares cannot be too small.
         trace, spread = joint.trace().real, np.vdot(joint, joint).real
-        _require(trace**2 <= model.n * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
+        require(trace**2 <= model.n * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
     joint.flat[:: len(joint) + 1] += 1e-9
     try:
         np.linalg.cholesky(joint)
     except np.linalg.LinAlgError:
-        _require(False, "the Gram matrix of the rows and y is not positive semidefinite")
+        require(False, "the Gram matrix of the rows and y is not positive semidefinite")
 
 
 def _check_iterate(model: Sums, gram: Array) -> None:
     buffers, totals, theta = model.buffers, model.buffers.totals[0], model.buffers.theta
     if model.sweeps == 0:
-        _require(not theta.any(), "there is a running estimate, but no sweeps")
+        require(not theta.any(), "there is a running estimate, but no sweeps")
         return
     norms = np.sqrt(buffers.diagonal + _TINY)
     reach = np.sqrt(totals["energy"] + _TINY) + norms @ np.abs(theta)
-    _require(reach < RUNAWAY and (model.n or not theta.any()), "theta is out of range")
+    require(reach < RUNAWAY and (model.n or not theta.any()), "theta is out of range")
     held = buffers.held[:, : model.p]
-    _require(np.abs(buffers.held_errors).max() <= 2 * reach, "a held residual is out of range")
+    require(np.abs(buffers.held_errors).max() <= 2 * reach, "a held residual is out of range")
     correlation = buffers.cross - gram @ theta
     stored = buffers.correlation[: model.p] + (buffers.held_errors @ held).conj()
-    _require((np.abs(stored - correlation) <= 1e-4 * reach * norms).all(), "ζ does not match theta")
+    require((np.abs(stored - correlation) <= 1e-4 * reach * norms).all(), "ζ does not match theta")
     residual_energy = totals["energy"] - np.vdot(theta, buffers.cross + correlation).real
     mismatch = abs(residual_energy - totals["residual_energy"])
-    _require(mismatch <= 1e-4 * reach**2, "η does not match theta")
+    require(mismatch <= 1e-4 * reach**2, "η does not match theta")
 
 
 def check_plausible(model: Sums) -> None:

@@ -16,7 +16,7 @@ from tests.processes import ROOT
 LAYERS = [
     *("app.cli", "app.main", "app.api", "app.service", "app.sessions", "app.ingest", "app.store"),
     *("estimator.models", "estimator.state", "estimator.solvers", "estimator.statistics"),
-    *("estimator.kernels", "estimator.dictionaries", "estimator.arrays"),
+    *("estimator.grid", "estimator.kernels", "estimator.dictionaries", "estimator.arrays"),
 ]
 
 

@@ -18,6 +18,7 @@ OPEN = {
 FOR_READERS = {
     ("GET", ""),
     ("GET", "/theta"),
+    ("GET", "/periodogram"),
     ("GET", "/events"),
     ("GET", "/state"),
     ("POST", "/predict"),

@@ -10,7 +10,15 @@ from olspice.client.errors import (
     TransportError,
     UnavailableError,
 )
-from olspice.client.results import Caveat, Estimate, Prediction, Receipt, Session, Token
+from olspice.client.results import (
+    Caveat,
+    Estimate,
+    Periodogram,
+    Prediction,
+    Receipt,
+    Session,
+    Token,
+)
 from olspice.client.transports import AsyncClient, Client
 
 __all__ = [
@@ -24,6 +32,7 @@ __all__ = [
     "InvalidRequestError",
     "NotFoundError",
     "OlspiceError",
+    "Periodogram",
     "Prediction",
     "Receipt",
     "Session",

@@ -21,7 +21,16 @@ from olspice.client.errors import (
     from_response,
 )
 from olspice.client.requests import Operation, Request, exchange
-from olspice.client.results import Array, Estimate, Prediction, Receipt, Session, Token, parse
+from olspice.client.results import (
+    Array,
+    Estimate,
+    Periodogram,
+    Prediction,
+    Receipt,
+    Session,
+    Token,
+    parse,
+)
 
 _Result = TypeVar("_Result")
 
@@ -260,6 +269,12 @@ def predict(
     params = estimate_params(estimate, lam=lam, support=support, level=level, **options)
     content = _given({"h": h, "x": x, "source": source, "weight": weight})
     return _fetch(policy, _json("POST", path(session_id, "predict"), content, params), Prediction)
+
+
+def periodogram(policy: Policy, session_id: str, points: int = 2000) -> Operation[Periodogram]:
+    """A spectrum session's amplitude at each frequency, thinned so that peaks survive."""
+    request = Request("GET", path(session_id, "periodogram"), {"points": points})
+    return _fetch(policy, request, Periodogram)
 
 
 def export(policy: Policy, session_id: str) -> Operation[bytes]:

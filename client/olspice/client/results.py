@@ -74,6 +74,17 @@ class Estimate:
     n_used: int | None = None
     probability: Array | None = None
     importance: Array | None = None
+    fundamental: dict[str, float] | None = None
+    trend: dict[str, Any] | None = None
+    span: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Periodogram:
+    id: str
+    n: int
+    frequency: Array
+    amplitude: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,13 +108,14 @@ def _scalar(value: Any) -> Any:
 
 
 _CONVERTERS: dict[str, Any] = {
-    **dict.fromkeys(("theta", "y", "lower", "upper"), _array),
+    **dict.fromkeys(("theta", "y", "lower", "upper", "frequency", "amplitude"), _array),
     **dict.fromkeys(("std_error", "probability", "importance"), _array),
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
     "intercept": _scalar,
     "warnings": lambda items: [Caveat(item["code"], item["detail"]) for item in items],
     "components": lambda items: [{key: _scalar(v) for key, v in item.items()} for item in items],
+    "trend": lambda value: value | {k: _array(value[k]) for k in ("coefficients", "std_error")},
     "covariance": lambda value: value | {"prior_variance": _array(value["prior_variance"])},
 }
 
