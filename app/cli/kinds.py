@@ -46,7 +46,8 @@ def dictionary_from(flags: Mapping[str, str | None]) -> dict[str, Any] | None:
 
 
 def is_always_complex(dictionary: Mapping[str, Any]) -> bool:
-    return Dictionary.kinds()[dictionary["kind"]].always_complex
+    kind = Dictionary.kinds().get(dictionary["kind"])
+    return kind is not None and kind.always_complex
 
 
 def takes_signal(settings: dict[str, Any]) -> bool:
@@ -59,6 +60,8 @@ def input_width(settings: dict[str, Any]) -> int:
     """How many of a file's columns make one x, for a session with these settings."""
     if settings["dictionary"]["kind"] in Dictionary.kinds():
         return math.prod(Dictionary.from_settings(settings["dictionary"]).input_shape)
+    if settings["dictionary"]["kind"] == "spectrum":
+        return 1
     from estimator.models import spec_for  # Only here, as it takes a second to load.
 
     return math.prod(spec_for(settings).input_shape)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from app.cli import kinds, upload
+from app.cli import kinds, spectrum, upload
 from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
 from app.cli.formats import source_of
 from app.cli.journal import Journal
@@ -74,6 +74,7 @@ def _journal(url: str, session: Session, file: str, source: str | None, *part: s
 
 @kinds.with_dictionary_flags
 def send(
+    context: typer.Context,
     session_id: SessionId,
     file: Annotated[
         str,
@@ -111,7 +112,19 @@ def send(
     sweeps: Annotated[int | None, _option("For a new session; 0 loads fastest.")] = None,
     forgetting: Annotated[float | None, _option("For a new session.")] = None,
     source: Annotated[str | None, _option("Whose input history the file continues.")] = None,
-    time_unit: Annotated[TimeUnit, _option("Dates become this unit since 1970.")] = "s",
+    is_spectrum: Annotated[
+        bool, _option("Find the frequencies in y against --x.", "--spectrum")
+    ] = False,
+    max_frequency: Annotated[
+        float | None, _option("A spectrum's, per unit of x.  [default: from the file's times]")
+    ] = None,
+    min_frequency: Annotated[float | None, _option("A spectrum's.  [default: 0]")] = None,
+    trend: Annotated[
+        int | None, typer.Option(min=0, max=3, help="A spectrum's polynomial degree.  [default: 1]")
+    ] = None,
+    time_unit: Annotated[
+        TimeUnit, _option("The unit of x, which a session remembers. Dates become this since 1970.")
+    ] = "s",
     date_order: Annotated[DateOrder | None, _option("How to read 03/04/2026.")] = None,
     decimal: Annotated[Decimal | None, _option("How to read 1,234.")] = None,
     delimiter: Annotated[Delimiter | None, _option("What separates cells.")] = None,
@@ -161,6 +174,8 @@ def send(
         encoding=encoding,
     )
     dictionary = kinds.dictionary_from(dictionary_flags)
+    band = {"max_frequency": max_frequency, "min_frequency": min_frequency, "trend": trend}
+    dictionary = spectrum.requested(dictionary, is_spectrum, **band)
     part = [*options.where, *filter(None, [member])]
     with contextlib.ExitStack() as stack:
         session = _existing(url, token, session_id, dry_run)
@@ -169,6 +184,8 @@ def send(
                 session, dictionary, intercept=intercept, sweeps=sweeps, forgetting=forgetting
             )
             dictionary = session.dictionary
+        unit = spectrum.stated_unit(session, time_unit, context)
+        options = options.model_copy(update={"time_unit": unit or time_unit})
         settings = _stored_settings(session, dictionary)
         wanted = _wanted(settings)
         samples = stack.enter_context(source_of(file, options, wanted, settings, sheet, member))
@@ -186,6 +203,9 @@ def send(
         place = upload.starting_place(summary, again)
         for note in samples.notes():
             err.print(printable(note))
+        unit = unit or samples.time_unit()
+        if session is None:
+            dictionary = spectrum.completed(dictionary, spool.blocks(), unit)
         if dry_run:
             out.print(f"Would send {summary.rows - place.start:,} rows to {session_id}.")
             return
@@ -202,6 +222,7 @@ def send(
                 intercept=intercept is not False,
                 sweeps=1 if sweeps is None else sweeps,
                 forgetting=1.0 if forgetting is None else forgetting,
+                time_unit=unit if dictionary and not wanted.takes_signal else None,
             )
         journal = _journal(url, session, file, source, *part)
         try:
@@ -212,4 +233,4 @@ def send(
         if accepted < summary.rows:
             news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."
         out.print(news)
-        show(client.theta(session_id, "auto"), units=samples.units())
+        show(client.theta(session_id, "auto"), units=samples.units(), time_unit=unit)

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from app.cli.common import CommandError, as_flag
-from app.tables import Selection, Table, TableOptions, Wanted, account
+from app.tables import Selection, Table, TableOptions, Wanted, account, times
 from app.tables.json_values import Numbered
 from app.tables.numbers import marker_values
 from app.tables.selection import LARGEST
@@ -50,6 +50,10 @@ class Source:
         """Those of the inputs and that of the target. Each is empty unless the file gives it."""
         return [], ""
 
+    def time_unit(self) -> str | None:
+        """The unit of a dictionary's x, if the file shows that it is a time."""
+        return None
+
 
 class TableSource(Source):
     def __init__(self, table: Table, wanted: Wanted) -> None:
@@ -81,6 +85,10 @@ class TableSource(Source):
         labels = map(selection.table.label, [*selection.roles.inputs, selection.roles.target])
         *inputs, target = (units.get(label, "") for label in labels)
         return inputs, target
+
+    def time_unit(self) -> str | None:
+        stated = [self._unit] if self._selection.reads_dates else self.units()[0]
+        return stated[0] if len(stated) == 1 and stated[0] in times.SECONDS else None
 
 
 class NpySource(Source):

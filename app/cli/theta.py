@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 from rich.table import Column, Table
 
+from app.cli import periods
 from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out, printable
 from olspice.client import Estimate
 from olspice.client.transports import DEFAULT_URL
@@ -58,27 +59,38 @@ def _rows(
 
 
 def show(
-    estimate: Estimate, everything: bool = False, units: tuple[Sequence[str], str] = ((), "")
+    estimate: Estimate,
+    everything: bool = False,
+    units: tuple[Sequence[str], str] = ((), ""),
+    time_unit: str | None = None,
 ) -> None:
     """`units` has those of the inputs, and that of the target."""
     in_unit = printable(f" {units[1]}" if units[1] else "")
     fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
-    out.print(
-        f"{estimate.id}: {estimate.estimate} estimate from {estimate.n:,} samples, "
-        f"{len(estimate.support)} of {estimate.p} non-zero, "
-        f"noise {estimate.noise_std:.3g}{in_unit}{fit}"
+    is_spectrum, size = (
+        estimate.trend is not None,
+        f"{len(estimate.support)} of {estimate.p} non-zero",
     )
-    headings, rows = _rows(estimate, *units)
+    if is_spectrum:
+        size = f"{(count := len(estimate.components or ()))} line{'s' * (count != 1)}"
+    out.print(
+        f"{estimate.id}: {estimate.estimate} estimate from {estimate.n_used or estimate.n:,} "
+        f"samples, {size}, noise {estimate.noise_std:.3g}{in_unit}{fit}"
+    )
+    headings, rows = periods.table(estimate, time_unit) if is_spectrum else _rows(estimate, *units)
     columns = [Column(name, justify="right", overflow="fold") for name in headings]
     columns[0].justify = "left"
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows if everything else rows[:_MOST_ROWS]:
         table.add_row(*row)
-    if estimate.intercept:
+    if estimate.intercept and not is_spectrum:
         table.add_row("(intercept)", _number(estimate.intercept))
-    out.print(table, soft_wrap=False)
+    if rows or not is_spectrum:
+        out.print(table, soft_wrap=False)
     if len(rows) > _MOST_ROWS and not everything:
         out.print(f"... and {len(rows) - _MOST_ROWS} more: olspice theta {estimate.id} --all")
+    for remark in periods.remarks(estimate, time_unit) if is_spectrum else ():
+        out.print(remark)
     for warning in estimate.warnings:
         err.print(f"warning: {printable(warning.detail)}")
 
@@ -107,7 +119,8 @@ def theta(
         found = client.theta(
             session_id, estimate, lam=lam, keep=keep, nonnegative=nonnegative or None
         )
+        time_unit = client.session(session_id).time_unit if found.trend else None
     if as_json:
         print(json.dumps(found.raw))
     else:
-        show(found, everything)
+        show(found, everything, time_unit=time_unit)

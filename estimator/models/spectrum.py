@@ -130,7 +130,7 @@ class SpectrumSpec(Spec):
     first_fullness = 1 / MOST_BLOCKS
 
     def __init__(self, settings: dict[str, Any]) -> None:
-        if settings["forgetting"] != 1:
+        if settings.get("forgetting", 1) != 1:
             raise InvalidInputError(
                 "a spectrum cannot have forgetting: it lets its oldest samples go by itself"
             )
