@@ -8,6 +8,7 @@ import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals
+from estimator.findings import NOTHING_FOUND, Findings
 from estimator.kernels.buffers import Buffers, aligned, around
 from estimator.kernels.rounding import rounding_error
 
@@ -17,6 +18,7 @@ class Moments:
     """The statistics that take O(p) memory. With an intercept they are centred."""
 
     n: int
+    """The samples in the sums. Those that were set aside are not among them."""
     effective_n: float
     """The n of J. Under forgetting it is (Σ fᵏ)² / Σ f²ᵏ."""
     mass: float
@@ -31,9 +33,12 @@ class Moments:
     has_intercept: bool
     mean_h: Array
     mean_y: complex
+    findings: Findings = NOTHING_FOUND
 
     @classmethod
-    def of(cls, buffers: Buffers, has_intercept: bool, column_floor: float) -> Self:
+    def of(
+        cls, buffers: Buffers, has_intercept: bool, column_floor: float, findings: Findings
+    ) -> Self:
         totals = buffers.totals[0]
         mass, weight = float(totals["mass"]), float(totals["weight"])
         floor = max(kernels.FADED, column_floor * weight)
@@ -48,6 +53,7 @@ class Moments:
             has_intercept=has_intercept,
             mean_h=buffers.mean[0, :-1].copy(),
             mean_y=buffers.mean[0, -1].item(),
+            findings=findings,
         )
 
     @property

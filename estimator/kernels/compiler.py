@@ -42,6 +42,7 @@ def _compiler(
 
 
 strict = _compiler()
+strict_inlined = _compiler(inline=True)
 allocating = _compiler(allocates=True)
 fused = _compiler("contract")
 inlined = _compiler("contract", inline=True)

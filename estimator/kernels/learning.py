@@ -8,11 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from estimator.arrays import Array, Reals
+from estimator.arrays import Array, Indices, Reals
 from estimator.kernels.buffers import Buffers
-from estimator.kernels.compiler import allocating, fused, square, strict
+from estimator.kernels.compiler import allocating, fused, square, strict, strict_inlined
 from estimator.kernels.gram import fold, predict
 from estimator.kernels.sweep import improve
+from estimator.kernels.records import Rules, Watch
+from estimator.kernels.watching import (
+    SETTLED,
+    capped,
+    early_samples,
+    fade,
+    improve_guess,
+    is_repeat,
+    note_ends,
+    note_error,
+    tally,
+)
 
 
 @fused
@@ -72,56 +84,105 @@ def _hold(state: Buffers, row: Array, scale: float) -> None:
     totals.held_count += 1
 
 
+@strict_inlined
+def take_sample(
+    state: Buffers,
+    watch: Watch,
+    rules: Rules,
+    row: Array,
+    weight: float,
+    number: float,
+    slot: int,
+    repeats: bool,
+    norms: Reals,
+    inverse_norms: Reals,
+    penalties: Reals,
+    factor: float,
+) -> Any:
+    """Learn from `row`, which ends in y and is overwritten. Returns the one-step error.
+
+    `repeats` says that the source's y has not changed. Both kinds of `norms` are scratch space.
+    """
+    totals, alarms, p = state.totals[0], watch.alarms[0], len(state.theta)
+    if rules.forgetting < 1:
+        _forget(state, rules.forgetting)
+        fade(alarms, rules.forgetting)
+    scale_squared = weight
+    if rules.intercept:
+        _centre(row, state.mean, weight / (totals.weight + weight))
+        scale_squared *= totals.weight / (totals.weight + weight)
+    error = row[p] - predict(row, state.theta if rules.sweeps else watch.guess)
+    # A source at rest can be predicted exactly, which would make all later errors look like drift.
+    if not repeats or scale_squared * square(error) > np.exp(2 * alarms.recent):
+        note_error(alarms, state, row, capped(error), scale_squared, number, slot)
+    totals.n += 1
+    totals.mass += 1
+    totals.mass_squared += 1
+    totals.weight += weight
+    _hold(state, row, np.sqrt(scale_squared))
+
+    lost_digits = False
+    if rules.sweeps:
+        if scale_squared > 0:  # An intercept's first sample had nothing to be predicted from.
+            miss = square(error)
+            totals.error_energy += weight * (miss if miss < 1e220 else 1e220)
+            totals.error_weight += weight
+        scaled = error * np.sqrt(scale_squared)
+        state.held_errors[totals.held_count - 1] = np.conj(scaled)
+        totals.residual_energy += square(scaled)
+        # Sweeping away a residual far above y itself cancels most digits of ζ and η.
+        lost_digits = not totals.residual_energy <= 1e4 * totals.energy
+        improve(state, norms, inverse_norms, rules.column_floor, penalties, factor, rules.sweeps)
+    if totals.held_count == len(state.held) or lost_digits or totals.gram_scale < 1e-30:
+        fold(state, rules.sweeps > 0)
+        if len(watch.guess):
+            improve_guess(state, watch)
+    return capped(error)
+
+
 @allocating
 def learn(
     buffers: Any,
+    watched: Any,
     rows: Array,
     values: Array,
     weights: Reals,
+    slots: Indices,
     lasso_penalties: Reals,
-    intercept: bool,
-    sweeps: int,
-    forgetting: float,
-    column_floor: float,
+    settings: Any,
 ) -> None:
-    """Run the recursion over checked samples. `buffers` is a plain tuple, which Numba types fast.
+    """Run the recursion over checked samples. Named tuples come as plain ones, which type faster.
 
-    With one `lasso_penalties` entry for each sample, the sweeps are the online LASSO's.
+    `slots` has one entry for each sample, or one for all. With one `lasso_penalties` entry for each
+    sample, the sweeps are the online LASSO's.
     """
-    state = Buffers(*buffers)
-    totals, p = state.totals[0], len(state.theta)
+    state, watch, rules = Buffers(*buffers), Watch(*watched), Rules(*settings)
+    totals, alarms, p = state.totals[0], watch.alarms[0], len(state.theta)
     row, norms, inverse_norms = np.empty(p + 1, state.theta.dtype), np.empty(p), np.empty(p)
     penalties = np.ones(p if len(lasso_penalties) else 0)
 
     for t in range(len(rows)):
-        if forgetting < 1:
-            _forget(state, forgetting)
         for j in range(p):
             row[j] = rows[t, j]
         row[p] = values[t]
-        weight = scale_squared = weights[t]
-        if intercept:
-            _centre(row, state.mean, weight / (totals.weight + weight))
-            scale_squared *= totals.weight / (totals.weight + weight)
-        totals.n += 1
-        totals.mass += 1
-        totals.mass_squared += 1
-        totals.weight += weight
-        _hold(state, row, np.sqrt(scale_squared))
-
-        lost_digits = False
-        if sweeps:
-            error = row[p] - predict(row, state.theta)
-            if scale_squared > 0:  # An intercept's first sample had nothing to be predicted from.
-                miss = square(error)
-                totals.error_energy += weight * (miss if miss < 1e220 else 1e220)
-                totals.error_weight += weight
-            error *= np.sqrt(scale_squared)
-            state.held_errors[totals.held_count - 1] = np.conj(error)
-            totals.residual_energy += square(error)
-            # Sweeping away a residual far above y itself cancels most digits of ζ and η.
-            lost_digits = not totals.residual_energy <= 1e4 * totals.energy
-            factor = lasso_penalties[t] if len(penalties) else 0.0
-            improve(state, norms, inverse_norms, column_floor, penalties, factor, sweeps)
-        if totals.held_count == len(state.held) or lost_digits or totals.gram_scale < 1e-30:
-            fold(state, sweeps > 0)
+        slot, weight, number = slots[t if len(slots) > 1 else 0], weights[t], totals.n + 1.0
+        source, factor = watch.sources[slot], lasso_penalties[t] if len(penalties) else 0.0
+        if alarms.seen < early_samples(p):
+            note_ends(watch.ends, row, number, weight, slot)
+        repeats, is_predictable = is_repeat(source, values[t]), totals.n or not rules.intercept
+        alarms.seen += not repeats or alarms.seen >= SETTLED
+        error = take_sample(
+            state,
+            watch,
+            rules,
+            row,
+            weight,
+            number,
+            slot,
+            repeats,
+            norms,
+            inverse_norms,
+            penalties,
+            factor,
+        )
+        tally(source, number, values[t], error, weight if is_predictable else 0.0)

@@ -1,18 +1,19 @@
 """OL-SPICE on raw inputs, which a dictionary expands into rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from estimator.arrays import Array, Reals, as_values, as_weights
+from estimator.arrays import Array, Indices, Reals, as_values, as_weights
 from estimator.dictionaries import Component, Dictionary
 from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
 from estimator.models.interface import Runs
 from estimator.models.online import OnlineSpice
 from estimator.models.recursion import sample_dtype
+from estimator.models.sources import as_runs
 from estimator.solvers.estimates import Estimate
 
 _BLOCK_ENTRIES = 2**16  # Rows are built this many entries at a time, however long the batch.
@@ -53,6 +54,7 @@ class DictionarySpice(OnlineSpice):
         forgetting: float = 1.0,
         *,
         time_unit: str | None = None,
+        robust: bool = False,
     ) -> None:
         self._time_unit = time_unit_setting(time_unit)
         self.is_complex = (
@@ -61,7 +63,9 @@ class DictionarySpice(OnlineSpice):
         if dictionary.always_complex and not self.is_complex:
             raise InvalidInputError(f"a {dictionary.kind} dictionary is always complex")
         p = dictionary.size(self.is_complex)
-        super().__init__(p, complex if self.is_complex else float, intercept, sweeps, forgetting)
+        super().__init__(
+            p, complex if self.is_complex else float, intercept, sweeps, forgetting, robust=robust
+        )
         self.dictionary = dictionary
         self.column_floor = dictionary.column_floor
         self.least_distinctness = dictionary.least_distinctness
@@ -72,23 +76,36 @@ class DictionarySpice(OnlineSpice):
         return {"dictionary": dictionary, **self._time_unit}
 
     def observe(
-        self, x: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None, source: str = ""
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        weight: ArrayLike | None = None,
+        source: str | Sequence[str] = "",
     ) -> None:
         """Learn from one input or many, in order."""
         inputs = self.dictionary.as_inputs(x, self.is_complex)
         values, weights = as_values(y, len(inputs), self.dtype), as_weights(weight, len(inputs))
-        history, memory = self.histories.get(source), self.dictionary.memory
+        self.absorb(inputs, values, weights, as_runs(source, len(inputs)))
+
+    def _learn_expanded(
+        self, inputs: Array, values: Array, weights: Reals, slots: Indices, history: Array | None
+    ) -> None:
         for block, rows in expand(self.dictionary, inputs, history, self.is_complex):
-            self.learn(rows, values[block], weights[block])
-        if memory and len(inputs):
-            recent = [_or_silence(history, memory, inputs), inputs[-memory:]]
-            self.histories[source] = np.concatenate(recent)[-memory:].copy()
+            self.learn(
+                rows, values[block], weights[block], slots[block] if len(slots) > 1 else slots
+            )
 
     def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
-        start = 0
-        for source, count in sources or [("", len(values))]:
-            run = slice(start, start + count)
-            self.observe(inputs[run], values[run], weights[run], source)
+        memory, start = self.dictionary.memory, 0
+        if not memory:
+            self._learn_expanded(inputs, values, weights, self.senders.slots(sources), None)
+            return
+        for source, count in sources or [("", len(values))] * bool(len(values)):
+            run, history = slice(start, start + count), self.histories.get(source)
+            slots = self.senders.slots([(source, count)])
+            self._learn_expanded(inputs[run], values[run], weights[run], slots, history)
+            recent = [_or_silence(history, memory, inputs), inputs[run][-memory:]]
+            self.histories[source] = np.concatenate(recent)[-memory:].copy()
             start += count
 
     def rows(self, x: ArrayLike, source: str | None = None) -> Array:

@@ -12,15 +12,14 @@ import numpy as np
 
 from estimator.arrays import Array, Reals
 from estimator.dictionaries.declaration import KindSettings
+from estimator.models.sources import Runs as Runs
+from estimator.models.sources import SourceReport, Sources
 from estimator.solvers import Estimate, Solver
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest, Saved
 
 ONLINE = "online"
 """The name of the running estimate, which is read without a solve."""
-
-Runs = Sequence[tuple[str, int]]
-"""Sources in order, each with its number of consecutive samples."""
 
 
 class Model(ABC):
@@ -71,6 +70,16 @@ class Model(ABC):
         """The running estimate. It is asked for only if the `Spec` says that there is one."""
         raise NotImplementedError
 
+    @property
+    def senders(self) -> Sources | None:
+        """The table in which `absorb` and `merge` count each source's samples, if there is one."""
+        return None
+
+    def sources(self) -> list[SourceReport]:
+        """Each source's count and recent errors, worst first."""
+        senders = self.senders
+        return senders.reports(self.settings["dtype"] == "complex") if senders else []
+
     def history(self, source: str) -> Array | None:
         """What a prediction needs in order to continue this source's inputs."""
         return None
@@ -112,6 +121,11 @@ class Spec(ABC):
         self.dtype: np.dtype[Any] = np.dtype(complex if self.is_complex else float)
         self.input_dtype: np.dtype[Any] = np.dtype(float)
         self.time_unit: str | None = settings.get("time_unit")
+
+    @property
+    def format(self) -> int:
+        """The oldest storage format whose readers understand such a session."""
+        return 2
 
     @property
     def takes_rows(self) -> bool:

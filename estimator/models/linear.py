@@ -13,6 +13,7 @@ from estimator.kernels.buffers import buffer_bytes
 from estimator.models.expansion import DictionarySpice, expand
 from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice
+from estimator.models.robust import screen_bytes
 from estimator.solvers import SOLVERS, Estimate
 from estimator.state import sums
 from estimator.state.archive import Archive
@@ -27,6 +28,7 @@ class LinearSpec(Spec):
     def __init__(self, settings: dict[str, Any]) -> None:
         super().__init__(settings)
         self.sweeps: int = settings["sweeps"]
+        self.robust = settings.get("robust") is True
         self.features = settings.get("features")
         self.dictionary: Dictionary | None = None
         if "dictionary" in settings:
@@ -42,9 +44,13 @@ class LinearSpec(Spec):
     def default_estimate(self) -> str:
         return ONLINE if self.sweeps else "exact"
 
+    @property
+    def format(self) -> int:
+        return 2 if self.robust else 1
+
     def create(self) -> OnlineSpice:
         names = ("dtype", "intercept", "sweeps", "forgetting")
-        options = {name: self.settings[name] for name in names}
+        options = {name: self.settings[name] for name in names} | {"robust": self.robust}
         if self.dictionary:
             return DictionarySpice(self.dictionary, time_unit=self.time_unit, **options)
         return OnlineSpice(self.settings.get("p", self.p), features=self.features, **options)
@@ -60,6 +66,11 @@ class LinearSpec(Spec):
         except (InvalidInputError, KeyError, TypeError) as error:
             raise InvalidStateError(f"the state's settings are unusable: {error}") from None
         sums.fill(model.buffers, totals, triangle, archive)
+        if model.screening:
+            model.screening.load(archive)
+        model.monitor.load(manifest, archive, model.n)
+        if model.screening:
+            model.screening.check_sources()
         if manifest.sources:
             model.histories = self._read_histories(archive, manifest.sources)
         if not trusted:
@@ -109,8 +120,16 @@ class LinearSpec(Spec):
 
     @property
     def state_bytes(self) -> int:
-        return (self.p + 64) * self.p * self.dtype.itemsize // 2
+        return (self.p + 64) * self.p * self.dtype.itemsize // 2 + self._screen_bytes
+
+    @property
+    def _screen_bytes(self) -> int:
+        return screen_bytes(self.p, self.dtype) if self.robust else 0
+
+    def solve_bytes(self, fullness: float) -> int:
+        return 8 * (self.state_bytes - self._screen_bytes)
 
     def memory_bytes(self, max_sources: int) -> int:
         histories = max_sources * (self.p * self.dtype.itemsize + 300) * self.keeps_history
-        return buffer_bytes(self.p, self.dtype, self.sweeps > 0) + histories
+        watching = 10 * self.p * self.dtype.itemsize + self._screen_bytes
+        return buffer_bytes(self.p, self.dtype, self.sweeps > 0) + histories + watching

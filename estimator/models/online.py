@@ -11,6 +11,7 @@ from estimator.arrays import Array, Reals, as_columns
 from estimator.errors import InvalidInputError, MergeError
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
+from estimator.models.sources import Sources
 from estimator.solvers import (
     DEFAULT_TIME_BUDGET,
     SOLVERS,
@@ -24,7 +25,7 @@ from estimator.solvers import (
     Solver,
     UncertainEstimate,
 )
-from estimator.solvers.estimates import describe
+from estimator.solvers.estimates import describe, fault_warnings
 from estimator.solvers.interface import Columns
 from estimator.solvers.running import running_warnings
 from estimator.state import sums
@@ -44,6 +45,7 @@ class OnlineSpice(Recursion, Model):
 
     `theta` is where that has got to. The other estimates solve from the statistics, and leave the
     model as it is. `features` names the columns, so that a saved model fits a named session.
+    A `robust` model sets faulty samples aside, and gives noisy sources less weight.
     """
 
     def __init__(
@@ -55,8 +57,9 @@ class OnlineSpice(Recursion, Model):
         forgetting: float = 1.0,
         *,
         features: Sequence[str] | None = None,
+        robust: bool = False,
     ) -> None:
-        super().__init__(p, dtype, intercept, sweeps, forgetting)
+        super().__init__(p, dtype, intercept, sweeps, forgetting, robust=robust)
         self.histories: dict[str, Array] = {}
         """Each source's newest inputs, where a dictionary has memory."""
         self.features = None if features is None else list(features)
@@ -65,12 +68,13 @@ class OnlineSpice(Recursion, Model):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return self._columns() | {
+        common = {
             "dtype": "complex" if self.dtype.kind == "c" else "real",
             "intercept": self.has_intercept,
             "sweeps": self.sweeps,
             "forgetting": self.forgetting,
         }
+        return self._columns() | common | ({"robust": True} if self.robust else {})
 
     def _columns(self) -> dict[str, Any]:
         return {"p": self.p} if self.features is None else {"features": self.features}
@@ -80,13 +84,22 @@ class OnlineSpice(Recursion, Model):
         statistics, totals = self.unfolded(detached=False), self.buffers.totals[0]
         moments = statistics.moments
         if self.sweeps == 0:
-            return Estimate(
-                name="online", **describe(moments, self.theta, moments.energy, NO_SWEEPS)
-            )
+            return self._without_sweeps(statistics)
         theta, residual_energy = self.theta, float(totals["residual_energy"])
         pull = correlation_in(self.buffers)
         warnings = running_warnings(statistics, theta, pull, residual_energy)
         fields = describe(moments, theta, residual_energy, *warnings)
+        return Estimate(name="online", **fields)
+
+    def _without_sweeps(self, statistics: Statistics) -> Estimate:
+        moments = statistics.moments
+        fields = describe(moments, self.theta, moments.energy, NO_SWEEPS)
+        if fields["warnings"][0] is not NO_SWEEPS:
+            # Faults are confirmed by an estimate's residual, which for zeros says nothing.
+            guess = self.monitor.guess
+            explained = np.vdot(guess, moments.cross + statistics.correlation(guess)).real
+            left = min(max(moments.energy - float(explained), 0.0), moments.energy)
+            fields["warnings"] = (*fault_warnings(moments, left), NO_SWEEPS)
         return Estimate(name="online", **fields)
 
     def solve(
@@ -158,11 +171,20 @@ class OnlineSpice(Recursion, Model):
         if other is self:
             raise MergeError("a model cannot be merged with itself")
         check_mergeable(self.settings, other.settings)
+        if self.screening and other.n:
+            self.screening.settle()
+        slots = self.monitor.merge(other.monitor, self.n)
+        if self.screening and other.screening:
+            self.screening.merge(other.screening, slots)
         add_statistics(self, other)
         self.histories.update(other.histories)
 
     def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
-        self.learn(inputs, values, weights)
+        self.learn(inputs, values, weights, self.senders.slots(sources))
+
+    @property
+    def senders(self) -> Sources:
+        return self.monitor.sources
 
     def snapshot(self, solver: Solver, detached: bool = True) -> Statistics:
         return self.statistics() if solver.reads_whole_gram else self.unfolded(detached=detached)
@@ -175,4 +197,10 @@ class OnlineSpice(Recursion, Model):
         if sources:
             arrays["histories"] = np.stack([self.histories[source] for source in sources])
         fields = {"totals": sums.saved_totals(self.buffers), "sources": sources}
-        return Saved(fields, {**arrays, "gram": sums.saved_triangle(self.buffers)})
+        watched = self.monitor.saved()
+        if self.screening:
+            arrays |= self.screening.saved()
+        return Saved(
+            {**fields, **watched.fields},
+            {**arrays, **watched.arrays, "gram": sums.saved_triangle(self.buffers)},
+        )

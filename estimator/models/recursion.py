@@ -1,12 +1,19 @@
 """What the online estimators share: buffers, checked samples in, statistics out."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator import kernels
-from estimator.arrays import Array, Reals, as_rows, as_values, as_weights, check_count
+from estimator.arrays import Array, Indices, Reals, as_rows, as_values, as_weights, check_count
 from estimator.errors import InvalidInputError
 from estimator.kernels.buffers import allocate
+from estimator.kernels.records import NEVER
+from estimator.kernels.watching import LARGEST_ERROR
+from estimator.models.monitor import Monitor
+from estimator.models.robust import Screening, new_screen
+from estimator.models.sources import ONLY_UNNAMED, as_runs
 from estimator.statistics import Hints, Moments, Statistics, whole_gram
 
 _NO_PENALTIES = np.zeros(0)
@@ -48,6 +55,8 @@ class Recursion:
         intercept: bool = False,
         sweeps: int = 1,
         forgetting: float = 1.0,
+        *,
+        robust: bool = False,
     ) -> None:
         if not 0 < forgetting <= 1:
             raise InvalidInputError(f"forgetting must be above 0 and at most 1, not {forgetting!r}")
@@ -59,32 +68,104 @@ class Recursion:
         self.column_floor = 0.0
         """A column whose mean square is at most this counts as zero."""
         self.buffers = allocate(self.p, self.dtype, self.sweeps > 0)
+        self.monitor = Monitor(self.p, self.dtype, self.sweeps > 0)
+        self._screen = new_screen(self.p, self.dtype) if robust else None
 
-    def update(self, H: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> None:
-        """Learn from one row or many, in order. `weight` is an inverse noise variance."""
+    def update(
+        self,
+        H: ArrayLike,
+        y: ArrayLike,
+        weight: ArrayLike | None = None,
+        source: str | Sequence[str] = "",
+    ) -> None:
+        """Learn from one row or many, in order.
+
+        `weight` is an inverse noise variance. `source` names the device, of all rows or of each.
+        """
         rows = as_rows(H, self.p, self.dtype)
-        self.learn(rows, as_values(y, len(rows), self.dtype), as_weights(weight, len(rows)))
+        values, weights = as_values(y, len(rows), self.dtype), as_weights(weight, len(rows))
+        self.learn(rows, values, weights, self.monitor.sources.slots(as_runs(source, len(rows))))
 
-    def learn(self, rows: Array, values: Array, weights: Reals) -> None:
+    @property
+    def rules(self) -> tuple[bool, int, float, float]:
+        """The fields of `Rules`, for the compiled loops."""
+        return self.has_intercept, self.sweeps, self.forgetting, self.column_floor
+
+    def learn(
+        self, rows: Array, values: Array, weights: Reals, slots: Indices = ONLY_UNNAMED
+    ) -> None:
         """`update` for C-ordered arrays that have passed its checks already."""
-        kernels.learn(
-            tuple(self.buffers),
-            _read_only(rows),
-            _read_only(values),
-            _read_only(weights),
-            self._lasso_penalties(len(rows)),
-            self.has_intercept,
-            self.sweeps,
-            self.forgetting,
-            self.column_floor,
+        samples = _read_only(rows), _read_only(values), _read_only(weights), slots
+        if self.screening:
+            self.screening.learn(*samples)
+            return
+        penalties = self._lasso_penalties(len(rows))
+        kernels.learn(tuple(self.buffers), self.monitor.watch, *samples, penalties, self.rules)
+
+    def _take_unwatched(self, table: Array, weights: Reals, sweeps: int) -> None:
+        """Learn from rows that end in y, and that their sources have been credited with already."""
+        unheeded = Monitor(self.p, self.dtype, self.sweeps > 0)
+        unheeded.alarms["seen"], unheeded.guess = NEVER, self.monitor.guess
+        samples = (
+            _read_only(np.ascontiguousarray(x)) for x in (table[:, :-1], table[:, -1], weights)
         )
+        rules = (self.has_intercept, sweeps, self.forgetting, self.column_floor)
+        kernels.learn(
+            tuple(self.buffers), unheeded.watch, *samples, ONLY_UNNAMED, _NO_PENALTIES, rules
+        )
+
+    def take_late(self, table: Array, weights: Reals) -> None:
+        """Learn from rows that were set aside, as if they came now."""
+        self._take_unwatched(table, weights, self.sweeps)
+
+    def discount(self, factor: float) -> None:
+        """Multiply the weight of every sample so far."""
+        buffers = self.buffers
+        kernels.fold(buffers, self.sweeps > 0)
+        for array in (buffers.gram, buffers.diagonal, buffers.cross, buffers.correlation):
+            array *= factor
+        for name in ("weight", "energy", "residual_energy", "error_energy", "error_weight"):
+            buffers.totals[name] *= factor
+        self.monitor.clear_alarms()
+
+    def start_again(self, table: Array, weights: Reals, theta: Array, error: float) -> None:
+        """Stand for these rows alone. `theta` predicts them with about this `error`."""
+        buffers, totals = self.buffers, self.buffers.totals[0]
+        for array in buffers:
+            array[...] = 0
+        totals["gram_scale"] = 1
+        self.monitor.clear_alarms()
+        self._take_unwatched(table, weights, 0)
+        if not self.sweeps:
+            self.monitor.guess[:] = theta if np.abs(theta).max() < LARGEST_ERROR else 0
+        elif len(table):
+            buffers.theta[:] = theta
+            kernels.fold(buffers, True)
+            scratch = np.empty(self.p), np.empty(self.p)
+            kernels.improve(buffers, *scratch, self.column_floor, _NO_PENALTIES, 0.0, self.sweeps)
+            kernels.refresh(buffers)
+            totals["error_weight"] = totals["weight"]
+            totals["error_energy"] = min(error**2 * totals["mass"], totals["energy"])
 
     def _lasso_penalties(self, count: int) -> Reals:
         return _NO_PENALTIES
 
     @property
     def n(self) -> int:
+        return self.used + (self.screening.set_aside if self.screening else 0)
+
+    @property
+    def used(self) -> int:
+        """The samples in the statistics: all but those that a robust model has set aside."""
         return int(self.buffers.totals[0]["n"])
+
+    @property
+    def robust(self) -> bool:
+        return self._screen is not None
+
+    @property
+    def screening(self) -> Screening | None:
+        return Screening(self, self._screen) if self._screen else None
 
     @property
     def theta(self) -> Array:
@@ -100,7 +181,10 @@ class Recursion:
         return float(np.sqrt(totals["error_energy"] / totals["error_weight"]))
 
     def moments(self) -> Moments:
-        return Moments.of(self.buffers, self.has_intercept, self.column_floor)
+        findings = self.monitor.findings(self.buffers, self.forgetting)
+        if self.screening:
+            findings = self.screening.findings(findings)
+        return Moments.of(self.buffers, self.has_intercept, self.column_floor, findings)
 
     def _hints(self) -> Hints:
         return Hints(self.group_size, self.least_distinctness, self.theta)

@@ -62,11 +62,13 @@ class Estimate:
     warnings: tuple[Caveat, ...] = ()
     r_squared: float | None = None
     """The share of y's energy that is explained; about its mean, if there is an intercept."""
+    set_aside: int = 0
+    """The samples that a robust model left out. They count in `n` all the same."""
 
     @property
     def n_used(self) -> int:
         """The samples behind this estimate."""
-        return self.n
+        return self.n - self.set_aside
 
     def lean(self) -> Self:
         """The same, without the matrices that only prediction intervals need."""
@@ -90,6 +92,12 @@ class CertifiedEstimate(Estimate):
     converged: bool = reported("False if the time budget ran out first")
 
 
+def fault_warnings(moments: Moments, residual_energy: float) -> list[Caveat]:
+    """`outliers` and `drift`, for an estimate with this residual."""
+    found = moments.findings.warnings(residual_energy, moments.energy, moments.mass)
+    return [Caveat(code, detail) for code, detail in found]
+
+
 def describe(
     moments: Moments,
     theta: Array,
@@ -110,11 +118,13 @@ def describe(
         if residual_energy / moments.energy <= resolution(normalised, moments.effective_n):
             warnings += (UNRESOLVED,)
     return {
-        "n": moments.n,
+        "n": moments.n + moments.findings.set_aside,
+        "set_aside": moments.findings.set_aside,
         "theta": theta,
         "intercept": moments.mean_y - (moments.mean_h @ theta).item(),
         "noise_std": float(np.sqrt(residual_energy / degrees)) if degrees > 0 else 0.0,
         "objective": moments.objective(theta, residual_energy),
-        "warnings": distinct(*warnings),
+        # A fault in the samples comes first, as it is often the cause of the other warnings.
+        "warnings": distinct(*fault_warnings(moments, residual_energy), *warnings),
         "r_squared": 1 - residual_energy / moments.energy if moments.energy > 0 else 0.0,
     }

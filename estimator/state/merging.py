@@ -48,7 +48,7 @@ def _add_between_means(model: Sums, other: Sums, weight: float, added: float) ->
 
 def add_statistics(model: Sums, other: Sums) -> None:
     """Make `model` stand for the samples of both. Neither may forget."""
-    if other.n == 0:
+    if other.used == 0:
         return
     buffers, sweeping = model.buffers, model.sweeps > 0
     weight, added = float(buffers.totals[0]["weight"]), float(other.buffers.totals[0]["weight"])

@@ -18,7 +18,7 @@ def require(holds: object, reason: str) -> None:
 
 
 def _check_counts(model: Sums) -> None:
-    totals, n = model.buffers.totals[0], model.n
+    totals, n = model.buffers.totals[0], model.used
     require(totals["held_count"] <= n, "more rows are held than were seen")
     for name, factor in (("mass", model.forgetting), ("mass_squared", model.forgetting**2)):
         expected = n if factor == 1 else (1 - factor**n) / (1 - factor)
@@ -41,21 +41,21 @@ def _check_sums(model: Sums, gram: Array) -> None:
     squares = joint.diagonal().real.copy()
     require((squares >= 0).all(), "a sum of squares is negative")
     require(not np.diagonal(buffers.gram).imag.any(), "a sum of squares is complex")
-    require((squares <= model.n * _LARGEST_SQUARE).all(), "a sum of squares is too large")
-    require(model.n or not joint.any(), "there are sums but no samples")
+    require((squares <= model.used * _LARGEST_SQUARE).all(), "a sum of squares is too large")
+    require(model.used or not joint.any(), "there are sums but no samples")
     require(np.allclose(buffers.diagonal, squares[:-1], _SLACK, _TINY), "the diagonal is not Γ's")
     require((buffers.diagonal >= 0).all(), "a sum of squares is negative")
-    largest_mean = 2 * MAX_MAGNITUDE if model.has_intercept and model.n else 0
+    largest_mean = 2 * MAX_MAGNITUDE if model.has_intercept and model.used else 0
     require(np.abs(buffers.mean).max() <= largest_mean, "a mean is out of range")
 
     scales = 1 / np.sqrt(squares + _TINY)
     joint *= scales
     joint *= scales[:, None]
     require(np.abs(joint).max() <= 1 + _SLACK, "a correlation is above 1")
-    if model.n < model.p:
+    if model.used < model.p:
         # A matrix of rank n has at most n eigenvalues, so their squares cannot be too small.
         trace, spread = joint.trace().real, np.vdot(joint, joint).real
-        require(trace**2 <= model.n * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
+        require(trace**2 <= model.used * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
     joint.flat[:: len(joint) + 1] += 1e-9
     try:
         np.linalg.cholesky(joint)
@@ -70,7 +70,7 @@ def _check_iterate(model: Sums, gram: Array) -> None:
         return
     norms = np.sqrt(buffers.diagonal + _TINY)
     reach = np.sqrt(totals["energy"] + _TINY) + norms @ np.abs(theta)
-    require(reach < RUNAWAY and (model.n or not theta.any()), "theta is out of range")
+    require(reach < RUNAWAY and (model.used or not theta.any()), "theta is out of range")
     held = buffers.held[:, : model.p]
     require(np.abs(buffers.held_errors).max() <= 2 * reach, "a held residual is out of range")
     correlation = buffers.cross - gram @ theta

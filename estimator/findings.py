@@ -1,0 +1,110 @@
+"""What a model has noticed about faults in its samples, and the warnings that follow from it.
+
+Each finding is checked against the residual of the estimate that is being read. A sample that
+surprised the running estimate, but that this estimate explains, was no fault.
+"""
+
+from typing import NamedTuple
+
+_ADVICE = "Create the session with robust set to true, and send the samples again."
+_ROUNDING = 1e-12  # Of y's energy. A smaller residual is no evidence of anything.
+_DRIFT = 2.0  # The ratio of errors that counts as drift. Chance gives under 1.6.
+
+
+class Culprit(NamedTuple):
+    """A sample, and the energy with which it stands out."""
+
+    energy: float
+    number: int
+    source: str | None
+
+    def __str__(self) -> str:
+        return f"sample {self.number}" + (f", from source {self.source!r}" if self.source else "")
+
+
+class WorstSource(NamedTuple):
+    name: str
+    variance: float
+    """Of its recent errors."""
+    usual: float
+    """The same for the median source."""
+    count: float
+    """Of the samples behind `variance`."""
+
+
+class Findings(NamedTuple):
+    """Variances and energies are those of weighted one-step errors."""
+
+    set_aside: int = 0
+    set_aside_lately: bool = False
+    """Whether most of the newest samples were set aside."""
+    is_robust: bool = False
+    recent: float = 0.0
+    calm: float = float("inf")
+    """The lowest variance that the errors have kept up for a while."""
+    excess: float = 0.0
+    """The energy of the errors that were far above those before them."""
+    is_excess_in_runs: bool = False
+    surprises: float = 0.0
+    worst: Culprit | None = None
+    worst_is_input: bool = False
+    early_value: Culprit | None = None
+    """An early sample whose y stands far apart from all others."""
+    early_input: Culprit | None = None
+    worst_source: WorstSource | None = None
+
+    def warnings(self, residual_energy: float, energy: float, mass: float) -> list[tuple[str, str]]:
+        """Codes and details, for an estimate that leaves this much of y's `energy`."""
+        if residual_energy < _ROUNDING * energy and not self.set_aside_lately:
+            return []
+        drift = self._drift(residual_energy)
+        outliers = None if self.is_robust else self._outliers(residual_energy, mass, bool(drift))
+        # One wild sample spoils the predictions after it, which is no drift.
+        if outliers and not (self.worst and self.worst.energy < self.excess / 2):
+            drift = None
+        found = {"outliers": outliers, "drift": drift}
+        return [(code, detail) for code, detail in found.items() if detail]
+
+    def _drift(self, residual_energy: float) -> str | None:
+        if self.set_aside_lately:
+            return (
+                "Most of the newest samples were set aside, so this estimate rests "
+                "on earlier ones. Look at the sources: a device may be stuck or faulty. If theta "
+                "has changed, the samples will be taken in once they show how."
+            )
+        if not _DRIFT**2 * self.calm < self.recent < residual_energy / 16:
+            return None
+        return (
+            f"Recent samples fit {(self.recent / self.calm) ** 0.5:.2g} times worse than earlier "
+            "ones did: theta or the noise has changed, or a device has gone bad. Look at the "
+            "sources. To follow a changing theta, use a session with forgetting."
+        )
+
+    def _outliers(self, residual_energy: float, mass: float, drifts: bool) -> str | None:
+        value, row, worst = self.early_value, self.early_input, self.worst
+        # A true large input moves y too, and the estimate then explains both.
+        is_explained = value and not residual_energy > value.energy / 4
+        if value and not is_explained and value.energy > residual_energy / 4:
+            if not (worst and worst.energy > value.energy):
+                return f"One value dominates the fit: the y of {value}. {_ADVICE}"
+        if row and not (value and is_explained and value.number == row.number):
+            return f"One sample alone decides a coefficient: the h of {row}. {_ADVICE}"
+
+        variance, source = residual_energy / max(mass, 1), self.worst_source
+        is_spoilt = variance > 3 * self.calm or self.worst_is_input
+        is_change = drifts and self.is_excess_in_runs
+        if worst and is_spoilt and self.excess > residual_energy / 4 and not is_change:
+            count = max(round(self.surprises), 1)
+            few = "One sample dominates" if count == 1 else f"About {count:,} samples dominate"
+            return f"{few} the fit. The worst is {worst}. {_ADVICE}"
+        if source and variance > 2 * source.usual:
+            if 9 * source.usual < source.variance < 4 * residual_energy / source.count:
+                return (
+                    f"The errors of source {source.name!r} are "
+                    f"{(source.variance / source.usual) ** 0.5:.2g} times those of the others, and "
+                    f"dominate the fit. {f'The worst is {worst}. ' if worst else ''}{_ADVICE}"
+                )
+        return None
+
+
+NOTHING_FOUND = Findings()
