@@ -7,6 +7,7 @@ Each folder imports only from those listed after it:
     solvers/       statistics in, estimate out
     statistics.py  the one type that the linear solvers take
     grid.py        the statistics of a spectrum
+    findings.py    what a model has noticed about faults, and its warnings
     kernels/       the compiled loops
     dictionaries/  raw inputs to rows
 """

@@ -28,8 +28,8 @@ class WorstSource(NamedTuple):
     """Of its recent errors."""
     usual: float
     """The same for the median source."""
-    count: float
-    """Of the samples behind `variance`."""
+    samples: float
+    """How many are behind `variance`."""
 
 
 class Findings(NamedTuple):
@@ -75,7 +75,7 @@ class Findings(NamedTuple):
         if not _DRIFT**2 * self.calm < self.recent < residual_energy / 16:
             return None
         return (
-            f"Recent samples fit {(self.recent / self.calm) ** 0.5:.2g} times worse than earlier "
+            f"Recent samples fit {(self.recent / self.calm) ** 0.5:.3g} times worse than earlier "
             "ones did: theta or the noise has changed, or a device has gone bad. Look at the "
             "sources. To follow a changing theta, use a session with forgetting."
         )
@@ -84,9 +84,9 @@ class Findings(NamedTuple):
         value, row, worst = self.early_value, self.early_input, self.worst
         # A true large input moves y too, and the estimate then explains both.
         is_explained = value and not residual_energy > value.energy / 4
-        if value and not is_explained and value.energy > residual_energy / 4:
-            if not (worst and worst.energy > value.energy):
-                return f"One value dominates the fit: the y of {value}. {_ADVICE}"
+        is_largest = value and value.energy > max(residual_energy / 4, worst.energy if worst else 0)
+        if is_largest and not is_explained:
+            return f"One value dominates the fit: the y of {value}. {_ADVICE}"
         if row and not (value and is_explained and value.number == row.number):
             return f"One sample alone decides a coefficient: the h of {row}. {_ADVICE}"
 
@@ -97,14 +97,15 @@ class Findings(NamedTuple):
             count = max(round(self.surprises), 1)
             few = "One sample dominates" if count == 1 else f"About {count:,} samples dominate"
             return f"{few} the fit. The worst is {worst}. {_ADVICE}"
-        if source and variance > 2 * source.usual:
-            if 9 * source.usual < source.variance < 4 * residual_energy / source.count:
-                return (
-                    f"The errors of source {source.name!r} are "
-                    f"{(source.variance / source.usual) ** 0.5:.2g} times those of the others, and "
-                    f"dominate the fit. {f'The worst is {worst}. ' if worst else ''}{_ADVICE}"
-                )
-        return None
+        if not (source and variance > 2 * source.usual):
+            return None
+        if not 9 * source.usual < source.variance < 4 * residual_energy / source.samples:
+            return None
+        return (
+            f"The errors of source {source.name!r} are "
+            f"{(source.variance / source.usual) ** 0.5:.0f} times those of the others, and "
+            f"dominate the fit. {f'The worst is {worst}. ' if worst else ''}{_ADVICE}"
+        )
 
 
 NOTHING_FOUND = Findings()

@@ -19,7 +19,7 @@ class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     at the end of each call; "online" is the recursion's running estimate. With "auto" and "refit",
     `keep` lists columns that are always in the model, and `nonnegative` rules out negative
     coefficients. A sample weight is an inverse noise variance, not a repeat count, and a weight of
-    zero leaves its sample out.
+    zero leaves its sample out. With `robust`, faulty samples are set aside.
 
     After fitting, `model_` is the OnlineSpice and `estimate_` the full result.
     """
@@ -33,6 +33,7 @@ class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         forgetting: float = 1.0,
         keep: Sequence[int | str] | None = None,
         nonnegative: bool = False,
+        robust: bool = False,
     ) -> None:
         self.estimate = estimate
         self.fit_intercept = fit_intercept
@@ -40,6 +41,7 @@ class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.forgetting = forgetting
         self.keep = keep
         self.nonnegative = nonnegative
+        self.robust = robust
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Learn from these samples alone."""
@@ -68,7 +70,14 @@ class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         rows, values = validate_data(self, table, y, reset=fresh, dtype=np.float64, y_numeric=True)
         weights = _check_sample_weight(sample_weight, rows, ensure_non_negative=True)
         model: OnlineSpice = (
-            OnlineSpice(rows.shape[1], float, self.fit_intercept, self.sweeps, self.forgetting)
+            OnlineSpice(
+                rows.shape[1],
+                float,
+                self.fit_intercept,
+                self.sweeps,
+                self.forgetting,
+                robust=self.robust,
+            )
             if fresh
             else self.model_
         )

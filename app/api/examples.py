@@ -47,7 +47,8 @@ RECEIPT = openapi.json(
 
 _ESTIMATE = {"id": "demo", "estimate": "online", "n": 250, "p": 2, "theta": [0.0, 0.74]}
 _ESTIMATE |= {"support": [1], "intercept": 0.0, "noise_std": 0.1, "objective": 2.3}
-_ESTIMATE |= {"n_used": 250, "r_squared": 0.98, "prequential_rmse": 0.12, "warnings": []}
+_ESTIMATE |= {"n_used": 250, "set_aside": 0}
+_ESTIMATE |= {"r_squared": 0.98, "prequential_rmse": 0.12, "warnings": []}
 ESTIMATE = openapi.json(schemas.Estimate, online=_ESTIMATE)
 ESTIMATE |= openapi.binary("application/x-npy", "theta alone, for numpy.load")
 EVENTS = openapi.text(
@@ -70,6 +71,9 @@ PERIODOGRAM = openapi.json(
     tide={"id": "demo", "n": 800, "frequency": [0.9, 1.93, 2.7], "amplitude": [0.01, 0.6, 0.02]},
 )
 
+_SOURCE = {"source": "probe-1", "n": 250, "last_seen": "2026-01-31T12:00:00Z", "rmse": 0.11}
+_SOURCE |= {"bias": -0.01, "set_aside": 0, "weight": 1.0, "pooled": False}
+SOURCES = openapi.json(schemas.SourceList, one={"sources": [_SOURCE]})
 STATE = openapi.binary("application/octet-stream", "GET /sessions/{id}/state, or olspice.dumps")
 NEW_TOKEN = openapi.json(schemas.NewToken, device={"scope": "write"})
 TOKEN = openapi.json(

@@ -34,6 +34,7 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "estimate": estimate.name,
         "n": estimate.n,
         "n_used": estimate.n_used,
+        "set_aside": estimate.set_aside,
         "p": len(theta),
     }
     fields |= {"values": theta[support]} if sparse else {"theta": theta}

@@ -14,8 +14,7 @@ from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest import csv
 from app.ingest.body import SampleBody
 from app.ingest.formats import SampleOptions, format_of
-from app.ingest.spec import encode_spec
-from app.sessions.entries import encode_batch, encode_sample
+from app.sessions.entries import encode_batch, encode_sample, encode_senders
 from app.sessions.live import LiveSession
 from app.store.log import Write
 from app.tables import TableError, TableOptions
@@ -81,14 +80,16 @@ def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, A
         return write_of(call, body.data, encode_sample(doubles), 1), {}
     batch = body.batch(spec)
     sources = [source for source, _ in batch.sources]
-    write = write_of(call, body.data, encode_batch(batch), len(batch), sources)
+    write = write_of(
+        call, body.data, encode_batch(batch), len(batch), sources, encode_senders(batch)
+    )
     return write, batch.report
 
 
 async def _create_session(call: Call, body: SampleBody) -> None:
     key_and_fingerprint(call, b"")  # A request with a bad key must create nothing.
     spec = await call.service.compute.run(body.implied_spec, quick=body.is_small)
-    await call.service.sessions.create(call.session_id, encode_spec(spec))
+    await call.service.sessions.create(call.session_id, spec)
 
 
 @endpoint(

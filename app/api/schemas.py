@@ -49,7 +49,9 @@ class Inputs(StrictModel):
     h: Row | list[Row] | dict[str, Vector] | None = None
     x: Number | list[Number] | list[list[float]] | None = None
     weight: Annotated[float, Field(gt=0)] | list[float] | None = None
-    source: str | list[str] | None = Field(None, description="fir: whose history this continues")
+    source: str | list[str] | None = Field(
+        None, description="The device. With fir, whose history this continues"
+    )
 
 
 class Sample(Inputs):
@@ -85,6 +87,7 @@ class Session(BaseModel):
     intercept: bool
     sweeps: int
     forgetting: float
+    robust: bool = False
     created_at: datetime
     updated_at: datetime
     prequential_rmse: float | None = Field(None, description="Absent from listings")
@@ -93,6 +96,21 @@ class Session(BaseModel):
 class SessionPage(BaseModel):
     sessions: list[Session]
     next_cursor: str | None
+
+
+class Source(BaseModel):
+    source: str
+    n: int
+    last_seen: datetime | None = Field(description="When its newest sample arrived, if known")
+    rmse: float | None = Field(description="Of its newest 50 to 100 one-step-ahead errors")
+    bias: Number | None = Field(description="Their mean")
+    set_aside: int
+    weight: float = Field(description="The factor that a robust session puts on its samples now")
+    pooled: bool = Field(description="Whether this stands for all sources beyond the limit")
+
+
+class SourceList(BaseModel):
+    sources: list[Source]
 
 
 class Caveat(BaseModel):
@@ -105,6 +123,7 @@ class _CommonEstimate(BaseModel):
     estimate: str
     n: int
     n_used: int = Field(description="The samples behind this estimate")
+    set_aside: int = Field(description="The samples that a robust session left out")
     p: int
     theta: Vector | None = None
     values: Vector | None = Field(None, description="format=sparse: in the order of support")

@@ -16,7 +16,6 @@ from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
 from app.ingest.spec import (
     SessionSettings,
-    encode_spec,
     names_bytes,
     requested_spec,
     stored_spec,
@@ -57,11 +56,12 @@ async def _describe(live: LiveSession) -> Response:
 async def _create(call: Call, session_id: str, settings: SessionSettings) -> Response:
     service = call.service
     spec = requested_spec(settings, service.settings)
-    record, is_new = await service.sessions.create(session_id, encode_spec(spec))
+    record, is_new = await service.sessions.create(session_id, spec)
     if is_new:
         return created(call, record, spec)
     theirs = stored_spec(record.settings).settings
-    if differing := [name for name in spec.settings if spec.settings[name] != theirs.get(name)]:
+    names = dict.fromkeys([*spec.settings, "robust"])
+    if differing := [name for name in names if spec.settings.get(name) != theirs.get(name)]:
         raise ConflictError(
             f"session {session_id!r} exists with other settings: {', '.join(differing)}",
             "settings_differ",
@@ -92,6 +92,21 @@ async def post_session(call: Call) -> Response:
 async def get_session(call: Call) -> Response:
     """Read a session's settings, sample count and running error."""
     return await call.use(_describe)
+
+
+@endpoint("GET", "/sessions/{id}/sources", Access.VIEW, responses={200: examples.SOURCES})
+async def get_sources(call: Call) -> Response:
+    """Read each source's count, last arrival and recent errors, worst first.
+
+    The list is empty until a sample names its source. Unnamed samples then stand under "".
+    """
+
+    async def read(live: LiveSession) -> Response:
+        await live.sync()
+        _, reports = await live.replica.inspect(lambda model: model.sources(), quick=True)
+        return json_response({"sources": [vars(report) for report in reports]})
+
+    return await call.use(read)
 
 
 @endpoint("DELETE", "/sessions/{id}", Access.ADMIN, responses={204: None})

@@ -10,7 +10,6 @@ from app.api.routing import Call, endpoint
 from app.api.sessions import created
 from app.api.writes import receipt, write_of
 from app.errors import ConflictError
-from app.ingest.spec import encode_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
@@ -69,9 +68,7 @@ async def restore_state(call: Call) -> Response:
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
     state, n, rmse = await _checked(call, body, spec)
-    record, is_new = await service.sessions.create(
-        call.session_id, encode_spec(spec), state, n, sources
-    )
+    record, is_new = await service.sessions.create(call.session_id, spec, state, n, sources)
     if not is_new:
         raise ConflictError(f"session {call.session_id!r} exists already", "session_exists")
     return created(call, record, spec, rmse)

@@ -38,17 +38,22 @@ def key_and_fingerprint(call: Call, body: bytes) -> tuple[bytes, bytes]:
 
 
 def write_of(
-    call: Call, body: bytes, payload: bytes, samples: int, sources: Sequence[str] = ()
+    call: Call,
+    body: bytes,
+    payload: bytes,
+    samples: int,
+    sources: Sequence[str] = (),
+    senders: bytes = b"",
 ) -> Write:
     """The write for a request. Redis appends it only if the request's token is valid even then."""
     key, fingerprint = key_and_fingerprint(call, body)
-    return Write(payload, samples, key, fingerprint, sources, call.token_id)
+    return Write(payload, samples, key, fingerprint, sources, call.token_id, senders)
 
 
 def receipt(
     live: LiveSession, write: Write, outcome: Outcome, report: Mapping[str, Any] | None = None
 ) -> Response:
-    status, position, _ = outcome
+    status, position = outcome.status, outcome.position
     if status == b"revoked":
         raise UnauthorizedError("the token has been revoked")
     if status in _REFUSALS:

@@ -21,6 +21,7 @@ cli = typer.Typer(
 cli.command()(serve.serve)
 cli.command()(send.send)
 cli.command()(theta.theta)
+cli.command()(manage.sources)
 cli.command("list")(manage.list_sessions)
 cli.command()(manage.delete)
 cli.command()(manage.export)

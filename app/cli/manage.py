@@ -1,16 +1,23 @@
-"""Listing, deleting, exporting and importing sessions, and their tokens."""
+"""Listing, deleting, exporting and importing sessions; their sources and tokens."""
 
 import dataclasses
 import hashlib
 import json
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
-from rich.table import Table
+from rich.table import Column, Table
 
-from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out
+from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out, printable
 from olspice.client.transports import DEFAULT_URL
+
+
+def _plain(value: datetime | complex) -> object:
+    return (
+        value.isoformat() if isinstance(value, datetime) else {"re": value.real, "im": value.imag}
+    )
 
 
 def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token = None) -> None:
@@ -18,9 +25,7 @@ def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token 
     with connect(url, token) as client:
         sessions = client.sessions()
     if as_json:
-        print(
-            json.dumps([dataclasses.asdict(s) for s in sessions], default=lambda t: t.isoformat())
-        )
+        print(json.dumps([dataclasses.asdict(s) for s in sessions], default=_plain))
         return
     table = Table("id", "kind", "p", "n", "updated (UTC)", box=None, pad_edge=False)
     table.columns[0].overflow = "fold"
@@ -29,6 +34,34 @@ def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token 
         counts = f"{session.p:,}", f"{session.n:,}"
         table.add_row(session.id, f"{session.dtype} {kind}", *counts, f"{session.updated_at:%F %T}")
     out.print(table if sessions else "There are no sessions yet.")
+
+
+def _figure(value: complex | None) -> str:
+    return "" if value is None else f"{value:.3g}"
+
+
+def sources(
+    session_id: SessionId, as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token = None
+) -> None:
+    """Show each device's count, last arrival and recent errors, worst first."""
+    with connect(url, token) as client:
+        found = client.sources(session_id)
+    if as_json:
+        print(json.dumps([dataclasses.asdict(source) for source in found], default=_plain))
+        return
+    headings = "n", "rmse", "bias", "set aside", "weight", "last seen (UTC)"
+    figures = (Column(heading, justify="right") for heading in headings)
+    table = Table(Column("source", overflow="fold"), *figures, box=None, pad_edge=False)
+    for source in found:
+        table.add_row(
+            printable(source.source) or "(unnamed)",
+            f"{source.n:,}",
+            *map(_figure, (source.rmse, source.bias)),
+            f"{source.set_aside:,}",
+            _figure(source.weight),
+            f"{source.last_seen:%F %T}" if source.last_seen else "",
+        )
+    out.print(table if found else f"No sample of {session_id} has named its source.")
 
 
 def delete(session_id: SessionId, url: Url = DEFAULT_URL, token: Token = None) -> None:

@@ -111,7 +111,10 @@ def send(
     ] = None,
     sweeps: Annotated[int | None, _option("For a new session; 0 loads fastest.")] = None,
     forgetting: Annotated[float | None, _option("For a new session.")] = None,
-    source: Annotated[str | None, _option("Whose input history the file continues.")] = None,
+    robust: Annotated[
+        bool, _option("For a new session: set faulty samples aside.", "--robust")
+    ] = False,
+    source: Annotated[str | None, _option("The device that the rows come from.")] = None,
     is_spectrum: Annotated[
         bool, _option("Find the frequencies in y against --x.", "--spectrum")
     ] = False,
@@ -181,7 +184,12 @@ def send(
         session = _existing(url, token, session_id, dry_run)
         if session:
             _check_same(
-                session, dictionary, intercept=intercept, sweeps=sweeps, forgetting=forgetting
+                session,
+                dictionary,
+                intercept=intercept,
+                sweeps=sweeps,
+                forgetting=forgetting,
+                robust=robust or None,
             )
             dictionary = session.dictionary
         unit = spectrum.stated_unit(session, time_unit, context)
@@ -223,6 +231,7 @@ def send(
                 sweeps=1 if sweeps is None else sweeps,
                 forgetting=1.0 if forgetting is None else forgetting,
                 time_unit=unit if dictionary and not wanted.takes_signal else None,
+                robust=robust,
             )
         journal = _journal(url, session, file, source, *part)
         try:

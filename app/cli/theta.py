@@ -66,6 +66,7 @@ def show(
 ) -> None:
     """`units` has those of the inputs, and that of the target."""
     in_unit = printable(f" {units[1]}" if units[1] else "")
+    aside = f" ({estimate.set_aside:,} set aside)" if estimate.set_aside else ""
     fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
     is_spectrum, size = (
         estimate.trend is not None,
@@ -75,7 +76,7 @@ def show(
         size = f"{(count := len(estimate.components or ()))} line{'s' * (count != 1)}"
     out.print(
         f"{estimate.id}: {estimate.estimate} estimate from {estimate.n_used or estimate.n:,} "
-        f"samples, {size}, noise {estimate.noise_std:.3g}{in_unit}{fit}"
+        f"samples{aside}, {size}, noise {estimate.noise_std:.3g}{in_unit}{fit}"
     )
     headings, rows = periods.table(estimate, time_unit) if is_spectrum else _rows(estimate, *units)
     columns = [Column(name, justify="right", overflow="fold") for name in headings]

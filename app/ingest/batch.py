@@ -36,6 +36,8 @@ class Batch:
     """The names that the body gave, for a session that does not exist yet."""
     report: dict[str, Any] = field(default_factory=dict)
     """What the sender should know, such as rows that were skipped."""
+    senders: Runs = field(default_factory=list)
+    """Where `checked` moves `sources` to, if they are only counted and have no history."""
     gaps: NDArray[np.bool_] | None = None
     """Rows to skip. They stay until after the check, so that it counts rows as the sender does."""
     is_named: bool = False
@@ -119,7 +121,11 @@ def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
         count = _drop(batch, batch.gaps)
     for source, _ in batch.sources:
         check_name(source, "the source", limits)
-    batch.sources = (batch.sources or [("", count)]) if spec.keeps_history else []
+    if spec.keeps_history:
+        batch.sources = batch.sources or [("", count)]
+    elif batch.sources:
+        is_named = any(source for source, _ in batch.sources)
+        batch.senders, batch.sources = batch.sources if is_named else [], []
     return batch
 
 

@@ -40,6 +40,9 @@ class SessionSettings(StrictModel):
     intercept: bool = Field(False, description="Fit an unpenalised constant")
     sweeps: int = Field(1, ge=0, description="Passes after each sample; 0 only accumulates")
     forgetting: float = Field(1.0, gt=0, le=1, description="The past's weight at each sample")
+    robust: bool = Field(
+        False, description="Set faulty samples aside, and trust noisy sources less"
+    )
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -90,6 +93,8 @@ def _check_size(p: int, limits: Settings) -> None:
 def requested_spec(request: SessionSettings, limits: Settings) -> Spec:
     """The spec for a new session, if it is within the limits."""
     settings: dict[str, Any] = request.model_dump(exclude_none=True, exclude={"id"})
+    if not request.robust:  # Sessions from before this setting must compare equal.
+        del settings["robust"]
     if request.dictionary:
         _check_size(request.dictionary.least_size(), limits)
         settings["dictionary"] = request.dictionary.stored()

@@ -4,20 +4,23 @@ from app.errors import InvalidError
 from app.ingest.spec import SessionSettings, check_name, names_bytes, requested_spec, validated
 from app.settings import Settings
 from estimator.models import Model, Spec, loads
+from estimator.models.sources import sender_names
 from estimator.state.archive import Archive
 from estimator.state.manifest import read_manifest
 
 
 def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     """The settings and sources of a state, held to the limits before any array is read."""
-    manifest = read_manifest(Archive(body), names_bytes(limits.max_p + limits.max_sources, limits))
+    manifest = read_manifest(
+        Archive(body), names_bytes(limits.max_p + 2 * limits.max_sources, limits)
+    )
     spec = requested_spec(validated(SessionSettings, manifest.settings), limits)
     if len(manifest.sources) > limits.max_sources:
         raise InvalidError(
             f"the state has more than {limits.max_sources} sources (OLSPICE_MAX_SOURCES)",
             "too_many_sources",
         )
-    for source in manifest.sources:
+    for source in (*manifest.sources, *sender_names(manifest)):
         check_name(source, "the source", limits)
     return spec, manifest.sources
 

@@ -11,8 +11,10 @@ from numpy.typing import DTypeLike
 
 from app.errors import DamagedError
 from app.ingest.batch import Batch
+from app.store.log import Entry
 from estimator.arrays import Array
 from estimator.models import Model, Spec, loads
+from estimator.models.sources import DEFAULT_LIMIT
 
 _VERSION = 1
 _SAMPLES, _WEIGHTED_SAMPLES, _MERGE = range(3)
@@ -20,6 +22,7 @@ _HEADER = struct.Struct("<BB2xI")  # version, kind, rows
 _CHECKSUM_BYTES = 8
 _ONE = struct.pack("<d", 1)
 _ONE_SAMPLE = _HEADER.pack(_VERSION, _SAMPLES, 1)
+_UNKNOWN_ARRIVAL = b"0 %d " % DEFAULT_LIMIT
 _Bytes = bytes | memoryview
 
 
@@ -38,6 +41,10 @@ def encode_batch(batch: Batch) -> bytes:
     if batch.sources:
         parts.append(orjson.dumps(batch.sources))
     return _sealed(_SAMPLES if batch.weights is None else _WEIGHTED_SAMPLES, len(batch), *parts)
+
+
+def encode_senders(batch: Batch) -> bytes:
+    return orjson.dumps(batch.senders) if batch.senders else b""
 
 
 def encode_sample(doubles: bytes) -> bytes:
@@ -83,21 +90,36 @@ class _Samples:
         self._values: list[_Bytes] = []
         self._weights: list[_Bytes] = []
         self._sources: list[tuple[str, int]] = []
+        self._unnamed = 0  # Samples at the end that `_sources` does not cover yet
+        self._times: dict[str, int] = {}
 
-    def add(self, content: memoryview, rows: int, is_weighted: bool) -> None:
+    def add(
+        self, content: memoryview, rows: int, is_weighted: bool, time: int, senders: bytes
+    ) -> None:
         values = _HEADER.size + rows * self._input_bytes
         weights = values + rows * self._spec.dtype.itemsize
         end = weights + rows * len(_ONE) * is_weighted
         self._inputs.append(content[_HEADER.size : values])
         self._values.append(content[values:weights])
         self._weights.append(content[weights:end] if is_weighted else _ONE * rows)
-        if end < len(content):
-            self._sources += orjson.loads(content[end:])
+        if not (named := content[end:] or senders):
+            self._unnamed += rows
+            self._times[""] = max(time, self._times.get("", 0))
+            return
+        runs = orjson.loads(named)
+        self._sources += [("", self._unnamed)] * bool(self._unnamed) + runs
+        self._unnamed = 0
+        for source, _ in runs:
+            self._times[source] = max(time, self._times.get(source, 0))
 
     def teach(self, model: Model) -> None:
         if self._values:
             spec, values = self._spec, _array(self._values, self._spec.dtype)
             inputs = _array(self._inputs, spec.input_dtype).reshape(len(values), *spec.input_shape)
+            if self._sources and self._unnamed:
+                self._sources.append(("", self._unnamed))
+            if senders := model.senders:
+                senders.note_arrivals(self._times)
             model.absorb(inputs, values, _array(self._weights, float), self._sources)
 
 
@@ -105,9 +127,10 @@ def _array(parts: list[_Bytes], dtype: DTypeLike) -> Array:
     return np.frombuffer(parts[0] if len(parts) == 1 else b"".join(parts), dtype)
 
 
-def apply_entries(model: Model, spec: Spec, payloads: Sequence[bytes]) -> None:
-    samples = _Samples(spec)
-    for payload in payloads:
+def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
+    """The limit on sources comes from each entry, so replicas agree whatever their settings."""
+    samples, senders = _Samples(spec), model.senders
+    for _, _, payload, arrival in entries:
         content = memoryview(payload)[:-_CHECKSUM_BYTES]
         if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
             raise DamagedError("an entry in the session's log fails its checksum")
@@ -116,10 +139,14 @@ def apply_entries(model: Model, spec: Spec, payloads: Sequence[bytes]) -> None:
             raise DamagedError(
                 f"the log has an entry of version {version}; this release reads {_VERSION}"
             )
-        if kind == _MERGE:
+        time, limit, named = (arrival or _UNKNOWN_ARRIVAL).split(b" ", 2)
+        if kind == _MERGE or (senders and senders.limit != int(limit)):
             samples.teach(model)
             samples = _Samples(spec)
+            if senders:
+                senders.limit = int(limit)
+        if kind == _MERGE:
             model.merge(loads(bytes(content[_HEADER.size :]), max_p=spec.p, trusted=True))
         else:
-            samples.add(content, rows, kind == _WEIGHTED_SAMPLES)
+            samples.add(content, rows, kind == _WEIGHTED_SAMPLES, int(time), named)
     samples.teach(model)

@@ -27,7 +27,7 @@ def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
     size = samples = 0
     while queue and len(group) < _GROUP_WRITES:
         write = queue[0].write
-        size, samples = size + len(write.payload), samples + write.samples
+        size, samples = size + len(write.payload) + len(write.senders), samples + write.samples
         if group and (size > _GROUP_BYTES or samples * spec.work_per_sample > _GROUP_WORK):
             break
         group.append(queue.popleft())
@@ -37,13 +37,13 @@ def next_group(queue: deque[Queued], spec: Spec) -> list[Queued]:
 def runs(group: Sequence[Queued]) -> list[list[Write]]:
     """The group's writes in order, cut into those that become one log entry.
 
-    Redis may refuse a write for its key or its source, so such a write needs its own entry. It
-    refuses all writes of a token or none.
+    Redis may refuse a write for its key or its source, so such a write needs its own entry, as
+    does one that names its senders. Redis refuses all writes of a token or none.
     """
     found: list[list[Write]] = []
     open_to = None  # The token whose next write may join the last run
     for write, _ in group:
-        is_anonymous = not (write.key or write.sources)
+        is_anonymous = not (write.key or write.sources or write.senders)
         may_share = (
             is_anonymous and len(write.payload) <= _JOINED_BYTES and is_joinable(write.payload)
         )
@@ -64,7 +64,7 @@ def own_outcomes(run: Sequence[Write], outcome: Outcome) -> list[Outcome]:
     """The entry's outcome for each of its writes, with the n that this write brought it to."""
     if outcome.status != b"appended":
         return [outcome] * len(run)
-    status, (seq, tag, n), previous_tag = outcome
+    status, (seq, tag, n), previous_tag, _ = outcome
     counts = [write.samples for write in run]
     before = n - sum(counts)
     return [

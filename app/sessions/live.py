@@ -124,7 +124,9 @@ class LiveSession:
         for run, write, result in zip(shared, writes, results, strict=True):
             outcomes += [result] if len(run) == 1 else own_outcomes(run, result)
             if result.status == b"appended":
-                own.append(Entry(result.position, result.previous_tag, write.payload))
+                own.append(
+                    Entry(result.position, result.previous_tag, write.payload, result.arrival)
+                )
                 samples += write.samples
         metrics.SAMPLES.inc(samples)
         await replica.follow(view, own)

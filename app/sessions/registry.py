@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from app import metrics
 from app.errors import BusyError, MemoryFullError, NoSessionError, ServiceError
+from app.ingest.spec import encode_spec
 from app.sessions.compute import Compute
 from app.sessions.live import LiveSession
 from app.sessions.relief import Relief
@@ -16,6 +17,7 @@ from app.settings import Settings
 from app.store.catalog import Catalog, Record
 from app.store.connection import Connection
 from app.store.log import SessionGoneError, SessionLog, Writer
+from estimator.models import Spec
 
 _Result = TypeVar("_Result")
 _ATTEMPTS = 8
@@ -73,13 +75,14 @@ class Sessions:
     async def create(
         self,
         session_id: str,
-        settings: bytes,
+        spec: Spec,
         state: bytes = b"",
         n: int = 0,
         sources: Sequence[str] = (),
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
-        create = partial(self._catalog.create, session_id, settings, state, n, sources)
+        record = session_id, encode_spec(spec), state, n, sources, spec.format
+        create = partial(self._catalog.create, *record)
         try:
             return await create()
         except MemoryFullError as refusal:

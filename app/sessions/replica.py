@@ -42,7 +42,7 @@ class Replica:
         self._largest_state = spec.state_bytes
         self.fullness = self.solve_fullness = spec.first_fullness
         self.fetched = self.applied = _NOWHERE
-        self._held: list[bytes] = []
+        self._held: list[Entry] = []
         self._held_work = 0.0
         self.applying: asyncio.Task[None] | None = None
         self.damage: ServiceError | None = None
@@ -132,54 +132,57 @@ class Replica:
                 continue
             self.updated_ms = view.updated_ms
             self.backlog.trim(view.base)
-            payloads, position = self._continuation([*view.entries, *own])
-            if payloads:
+            entries = self._continuation([*view.entries, *own])
+            if entries:
                 if view.entries:
                     metrics.REPLAYED.inc(len(view.entries))
-                await self._apply(payloads, position, may_hold=not view.entries)
+                await self._apply(entries, may_hold=not view.entries)
             elif self.fetched.seq < view.head.seq and not (own or view.in_pieces):
                 raise self._damaged(f"entry {self.fetched.seq + 1} is missing from its log")
             if self.fetched.seq >= goal or self.fetched.seq >= view.head.seq:
                 return
             view, own, just_loaded = await self._log.read(self.fetched.seq), (), False
 
-    def _continuation(self, candidates: list[Entry]) -> tuple[list[bytes], Position]:
-        """The payloads that follow what has been fetched, and where they lead."""
-        payloads, last = [], self.fetched
-        for position, previous_tag, payload in candidates:
-            if position.seq == last.seq + 1 and previous_tag == last.tag:
-                payloads.append(payload)
-                last = position
-        return payloads, last
+    def _continuation(self, candidates: list[Entry]) -> list[Entry]:
+        """Those that follow what has been fetched."""
+        entries, last = [], self.fetched
+        for entry in candidates:
+            if entry.position.seq == last.seq + 1 and entry.previous_tag == last.tag:
+                entries.append(entry)
+                last = entry.position
+        return entries
 
-    async def _apply(self, payloads: list[bytes], position: Position, may_hold: bool) -> None:
+    async def _apply(self, entries: list[Entry], may_hold: bool) -> None:
+        position = entries[-1].position
         if self.applying or self.damage:
             await self._settle()
-        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(payloads)
+        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(entries)
         is_small = self._largest_state * self.fullness <= _QUICK_STATE_BYTES
-        quick = is_small and work <= _QUICK_WORK and not any(map(is_merge, payloads))
+        quick = is_small and work <= _QUICK_WORK and not any(is_merge(e.payload) for e in entries)
         self.fetched = position
-        self.backlog.add(position.seq, sum(map(len, payloads)) + 100 * len(payloads), 0)
+        self.backlog.add(
+            position.seq, sum(len(e.payload) + len(e.arrival) + 100 for e in entries), 0
+        )
         if not quick:
-            self.applying = spawn(self._update(payloads, position, quick=False))
+            self.applying = spawn(self._update(entries, position, quick=False))
         elif may_hold and self._held_work + work <= _HELD_WORK and not self._lock.locked():
-            self._held += payloads
+            self._held += entries
             self._held_work += work
             self.applied = position
         else:
-            await self._update(payloads, position, quick=True)
+            await self._update(entries, position, quick=True)
 
-    async def _update(self, payloads: list[bytes], position: Position, quick: bool) -> None:
+    async def _update(self, entries: list[Entry], position: Position, quick: bool) -> None:
         async with self._lock:
-            await self._learn(payloads, position, quick)
+            await self._learn(entries, position, quick)
 
-    async def _learn(self, payloads: list[bytes], position: Position, quick: bool) -> None:
+    async def _learn(self, entries: list[Entry], position: Position, quick: bool) -> None:
         """Apply the held entries and then these. The caller has the lock."""
-        payloads, self._held, self._held_work = self._held + payloads, [], 0.0
+        entries, self._held, self._held_work = self._held + entries, [], 0.0
         started, model = time.perf_counter(), self._model
         assert model is not None
         try:
-            await self._compute.run(apply_entries, model, self._spec, payloads, quick=quick)
+            await self._compute.run(apply_entries, model, self._spec, entries, quick=quick)
             if model.n != position.n:
                 raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
         except MemoryError:  # The model is half updated, but what Redis holds is sound.

@@ -63,6 +63,7 @@ class Catalog:
         state: bytes = b"",
         n: int = 0,
         sources: Sequence[str] = (),
+        least_format: int = 1,
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
         epoch = f"{time.time_ns() // 10**6:x}-{secrets.token_hex(6)}"
@@ -82,7 +83,7 @@ class Catalog:
             async with Pieces(self._connection, self._settings, keys, "").standing_for(
                 state
             ) as value:
-                arguments = (epoch, settings, ttl, n, value, *source_digests(sources))
+                arguments = (epoch, settings, ttl, n, value, least_format, *source_digests(sources))
                 fields = await self._connection.run(
                     scripts.CREATE, keys, *arguments, replicated=True
                 )

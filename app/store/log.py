@@ -35,6 +35,8 @@ class Entry(NamedTuple):
     position: Position
     previous_tag: bytes
     payload: bytes
+    arrival: bytes = b""
+    """Its time, the limit on sources and its write's `senders`, with a space between each."""
 
 
 class View(NamedTuple):
@@ -54,14 +56,18 @@ class Write(NamedTuple):
     key: bytes = b""
     fingerprint: bytes = b""
     sources: Sequence[str] = ()
+    """Those that count towards the session's limit, beyond which the write is refused."""
     token_id: str = ""
     """The token that must still be valid when the write is appended."""
+    senders: bytes = b""
+    """Kept beside the payload, where readers of format 1 do not look."""
 
 
 class Outcome(NamedTuple):
     status: bytes
     position: Position
     previous_tag: bytes
+    arrival: bytes = b""
 
 
 class Holdings(NamedTuple):
@@ -81,8 +87,8 @@ def _view(reply: list[Any]) -> View:
     """The view stops short of the first entry that is in pieces."""
     head, tag, n, base, updated_ms, rows = reply
     entries, in_pieces = [], None
-    for seq, previous_tag, own_tag, total, payload in rows:
-        entry = Entry(Position(seq, own_tag, int(total)), previous_tag, payload)
+    for seq, previous_tag, own_tag, total, payload, arrival in rows:
+        entry = Entry(Position(seq, own_tag, int(total)), previous_tag, payload, arrival)
         if is_reference(payload):
             in_pieces = entry
             break
@@ -157,16 +163,18 @@ class SessionLog:
     async def append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
         """Durably append each write or refuse it. The view leaves out the new entries."""
         arguments: list[Any] = [seen, self._writer.name, next(self._writer.counter), *self._limits]
-        for payload, samples, key, fingerprint, sources, token_id in writes:
+        for payload, samples, key, fingerprint, sources, token_id, senders in writes:
             if self._pieces.are_needed_for(payload):
                 return await self._append_in_pieces(seen, writes)
             digests = " ".join(source_digests(sources)) if sources else b""
-            arguments += payload, samples, key, fingerprint, digests, token_id
+            arguments += payload, samples, key, fingerprint, digests, senders, token_id
         reply, summary = await self._run(scripts.APPEND, *arguments, replicated=True)
-        outcomes = []
-        for outcome in summary.split():
+        time, *listed = summary.split()
+        outcomes, stamp = [], b"%b %b " % (time, self._limits[-1])
+        for write, outcome in zip(writes, listed, strict=True):
             status, seq, tag, n, previous_tag = outcome.split(b",")
-            outcomes.append(Outcome(status, Position(int(seq), tag, int(n)), previous_tag))
+            position = Position(int(seq), tag, int(n))
+            outcomes.append(Outcome(status, position, previous_tag, stamp + write.senders))
         return _view(reply), outcomes
 
     async def _append_in_pieces(

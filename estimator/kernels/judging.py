@@ -59,7 +59,7 @@ def tapers(sizes: Reals, is_complex: bool) -> Any:
 
 
 @inlined
-def _is_busy(witnesses: Array, column: int) -> bool:
+def _is_busy(witnesses: Array, column: int) -> Any:
     changes = 0
     for k in range(1, len(witnesses)):
         changes += witnesses[k, column] != witnesses[k - 1, column]

@@ -12,8 +12,8 @@ from estimator.arrays import Array, Indices, Reals
 from estimator.kernels.buffers import Buffers
 from estimator.kernels.compiler import allocating, fused, square, strict, strict_inlined
 from estimator.kernels.gram import fold, predict
-from estimator.kernels.sweep import improve
 from estimator.kernels.records import Rules, Watch
+from estimator.kernels.sweep import improve
 from estimator.kernels.watching import (
     SETTLED,
     capped,

@@ -46,7 +46,7 @@ ALARMS = _record(
     "folds",
 )
 END = _record("first", "second", "count", "number", "weight", "slot")
-"""The two most extreme distinct values at one end of a column, how often the first occurred, and where."""
+"""The two most extreme values at one end of a column; how often the first occurred, and where."""
 
 GATE = _record(
     "set_aside",

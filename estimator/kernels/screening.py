@@ -16,11 +16,9 @@ from estimator.kernels.judging import Past, error_size, is_in_tail, taper
 from estimator.kernels.learning import take_sample
 from estimator.kernels.records import NEVER, Rules, Screen, Watch
 from estimator.kernels.watching import (
-    allowance,
     capped,
     is_repeat,
     level_of,
-    leverage,
     nudged,
     tally,
 )
@@ -131,7 +129,7 @@ def _trust(
     least: float,
     is_complex: bool,
     repeats: bool,
-) -> float:
+) -> Any:
     """The factor on a sample's weight. It also moves the levels of the session and the source."""
     source = sources[slot]
     newest = level_of(min(max(size, least), 1e150) ** 2, is_complex)

@@ -5,7 +5,7 @@ names as its dictionary's, and `Settings`. Nothing here assumes a Gram matrix or
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np

@@ -12,7 +12,7 @@ from estimator.errors import InvalidInputError, InvalidStateError
 from estimator.kernels.buffers import buffer_bytes
 from estimator.models.expansion import DictionarySpice, expand
 from estimator.models.interface import ONLINE, Spec
-from estimator.models.online import OnlineSpice
+from estimator.models.online import OnlineSpice, state_bytes
 from estimator.models.robust import screen_bytes
 from estimator.solvers import SOLVERS, Estimate
 from estimator.state import sums
@@ -46,11 +46,12 @@ class LinearSpec(Spec):
 
     @property
     def format(self) -> int:
-        return 2 if self.robust else 1
+        return 2 if self.robust or self.time_unit else 1
 
     def create(self) -> OnlineSpice:
         names = ("dtype", "intercept", "sweeps", "forgetting")
-        options = {name: self.settings[name] for name in names} | {"robust": self.robust}
+        options: dict[str, Any] = {name: self.settings[name] for name in names}
+        options["robust"] = self.robust
         if self.dictionary:
             return DictionarySpice(self.dictionary, time_unit=self.time_unit, **options)
         return OnlineSpice(self.settings.get("p", self.p), features=self.features, **options)
@@ -120,16 +121,14 @@ class LinearSpec(Spec):
 
     @property
     def state_bytes(self) -> int:
-        return (self.p + 64) * self.p * self.dtype.itemsize // 2 + self._screen_bytes
-
-    @property
-    def _screen_bytes(self) -> int:
-        return screen_bytes(self.p, self.dtype) if self.robust else 0
+        return state_bytes(self.p, self.dtype, self.robust)
 
     def solve_bytes(self, fullness: float) -> int:
-        return 8 * (self.state_bytes - self._screen_bytes)
+        return 8 * state_bytes(self.p, self.dtype, robust=False)
 
     def memory_bytes(self, max_sources: int) -> int:
         histories = max_sources * (self.p * self.dtype.itemsize + 300) * self.keeps_history
-        watching = 10 * self.p * self.dtype.itemsize + self._screen_bytes
+        watching = (
+            13 * self.p * self.dtype.itemsize + screen_bytes(self.p, self.dtype) * self.robust
+        )
         return buffer_bytes(self.p, self.dtype, self.sweeps > 0) + histories + watching

@@ -11,6 +11,7 @@ from estimator.arrays import Array, Reals, as_columns
 from estimator.errors import InvalidInputError, MergeError
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
+from estimator.models.robust import screen_bytes
 from estimator.models.sources import Sources
 from estimator.solvers import (
     DEFAULT_TIME_BUDGET,
@@ -34,6 +35,11 @@ from estimator.state.merging import add_statistics, check_mergeable
 from estimator.statistics import Statistics, correlation_in
 
 NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read auto.")
+
+
+def state_bytes(p: int, dtype: np.dtype[Any], robust: bool) -> int:
+    """About the largest size of a saved state, without its sources."""
+    return ((p + 88) * p // 2 + 64) * dtype.itemsize + (screen_bytes(p, dtype) if robust else 0)
 
 
 class OnlineSpice(Recursion, Model):
@@ -185,6 +191,12 @@ class OnlineSpice(Recursion, Model):
     @property
     def senders(self) -> Sources:
         return self.monitor.sources
+
+    @property
+    def fullness(self) -> float:
+        """Above 1 once sources are named, as most sessions never hold as many as they may."""
+        added = self.senders.saved_bytes
+        return 1 + added / state_bytes(self.p, self.dtype, self.robust) if added else 1.0
 
     def snapshot(self, solver: Solver, detached: bool = True) -> Statistics:
         return self.statistics() if solver.reads_whole_gram else self.unfolded(detached=detached)

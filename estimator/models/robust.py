@@ -1,7 +1,7 @@
 """A robust model's handling of samples, between the stops of its compiled loop.
 
 1. The first samples are on *probation*. They are kept raw in the *docket*, and are judged together
-   in a *trial* each time their count has grown by half. A new verdict rebuilds the statistics, as
+   in a *trial* each time their count has about doubled. A new verdict rebuilds the statistics, as
    subtracting a wild sample would leave no digit of the others.
 2. After that each sample is judged once, by its one-step error, and the docket holds those that
    were set aside.
@@ -112,7 +112,8 @@ class Screening:
         gate, capacity = self._gate, len(self._screen.docket)
         if gate["is_on_probation"] and gate["docketed"] >= gate["next_trial"]:
             self._hold_trial()
-            gate["next_trial"] = min(gate["docketed"] + max(gate["docketed"] // 2, 1), capacity)
+            planned = gate["docketed"] * (1.5 if gate["docketed"] < 32 else 2) // 1
+            gate["next_trial"] = planned if planned < 0.7 * capacity else capacity
             if gate["docketed"] >= capacity:
                 self._end_probation()
                 credit = self._sources["credit"]
@@ -161,7 +162,8 @@ class Screening:
         self._screen.fitted[:] = verdict.fitted
         gate["level"], gate["count"] = level, np.count_nonzero(verdict.trust)
         gate["is_noisy"], gate["lead"], gate["tail"] = 0, 0, verdict.tail
-        sources["level"], sources["trust"] = level, 1
+        # A batch's sources get their slots before their turn, which must make no difference.
+        sources["level"][sources["n"] > 0], sources["trust"] = level, 1
         for slot, ratio in verdict.ratios.items():
             sources[slot]["level"], sources[slot]["trust"] = level + np.log(ratio), ratio**-2
         sources["is_unfit"] = 0
@@ -216,7 +218,7 @@ class Screening:
     def _hear_appeal(self) -> None:
         (rows, notes), gate = self._docket, self._gate
         gate["is_appeal_due"] = 0
-        if len(rows) < 2 or len(self._witnesses) < 2:
+        if len(rows) < 2 or len(self._witnesses) < 2 or notes["column"][-1] < 0:
             return
         places = np.flatnonzero(notes["column"] == notes["column"][-1])[-_WITNESSES // 4 :]
         weights = notes["weight"][places]
@@ -281,7 +283,7 @@ class Screening:
         self._hold_trial()
 
     def _reconsider_start(self) -> None:
-        """The first samples set the standard. If later ones show them to be noisy, they lose weight."""
+        """The first samples set the standard. If later ones prove them noisy, they lose weight."""
         gate, model, rows = self._gate, self._model, self._witnesses
         if len(rows) < _WITNESSES or not gate["founding_scale"]:
             return

@@ -11,6 +11,7 @@ from estimator.arrays import Array, Indices
 from estimator.errors import InvalidInputError
 from estimator.findings import WorstSource
 from estimator.kernels.records import SOURCE
+from estimator.kernels.watching import SOURCE_BLOCK
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest, Saved, reading_manifest
 from estimator.state.records import read_records, require, saved_records
@@ -74,6 +75,11 @@ class Sources:
         self._names = ["", OTHERS]
         self._slots = {"": UNNAMED}
 
+    @property
+    def saved_bytes(self) -> int:
+        """About what the named sources add to a saved state."""
+        return (len(self._names) - _FIRST_NAMED) * (SOURCE.itemsize + 50)
+
     def name(self, slot: float) -> str:
         return self._names[int(slot)]
 
@@ -136,7 +142,7 @@ class Sources:
         known = np.flatnonzero(table["n"] >= _ENOUGH)
         if len(known) < 2:
             return None
-        counts = (table["count"] + np.minimum(table["n"] - table["count"], 50))[known]
+        counts = np.minimum(table["n"], table["count"] + SOURCE_BLOCK)[known]
         variances = self._recent("old_squares")[known] / counts
         order = np.argsort(variances)
         top, usual = order[-1], float(variances[order[(len(order) - 1) // 2]])
@@ -188,4 +194,5 @@ def sender_names(manifest: Manifest) -> list[str]:
         names: Any = manifest.fields.get("senders", [])
         if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
             raise ValueError("its senders are not a list of names")
+        "".join(names).encode()  # JSON can spell half a character, which no response could hold.
         return names

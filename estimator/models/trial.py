@@ -63,17 +63,18 @@ def _ordinary(table: Array) -> Array:
     parts = table.view(float)
     some = parts[np.linspace(0, len(parts) - 1, min(len(parts), _SAMPLED)).astype(np.intp)]
     centre = np.sort(some, axis=0)[len(some) // 2]
-    sizes = np.abs(parts - centre)
+    sizes = parts - centre
+    np.abs(sizes, out=sizes)
     spread, count = _median_of_nonzero(np.abs(some - centre))
     if (sparse := count < len(some) / 2).any():
         spread[sparse] = _median_of_nonzero(sizes[:, sparse])[0]
-    is_far = sizes > (8 + 200 / len(table)) * spread
-    suspect = np.flatnonzero(is_far.any(axis=0))
+    limits = (8 + 200 / len(table)) * spread
+    suspect = np.flatnonzero(sizes.max(axis=0) > limits)
+    sizes, spread, is_far = sizes[:, suspect], spread[suspect], sizes[:, suspect] > limits[suspect]
     # A column with many such entries, as a peak in a scan has, is simply wide.
-    share = is_far[:, suspect].sum(axis=0) / np.count_nonzero(sizes[:, suspect], axis=0)
-    suspect = suspect[share <= (0.35 if len(table) > 4 else 0.5)]
-    distance = (sizes[:, suspect] / spread[suspect]).max(axis=1, initial=0)
-    is_held = is_far[:, suspect].any(axis=1) & (distance > min(np.median(distance), 100))
+    is_narrow = is_far.sum(axis=0) <= (0.35 if len(table) > 4 else 0.5) * (sizes > 0).sum(axis=0)
+    distance = (sizes[:, is_narrow] / spread[is_narrow]).max(axis=1, initial=0)
+    is_held: Array = is_far[:, is_narrow].any(axis=1) & (distance > min(np.median(distance), 100))
     return ~is_held
 
 
@@ -102,7 +103,8 @@ def _sparse_fit(rows: Array, values: Array) -> _Fit:
     """Orthogonal matching pursuit on unit columns, for as long as the extended BIC gains."""
     (n, p), parts = rows.shape, rows.itemsize // 8
     most = min(_MOST_TERMS, p, n // 3)
-    basis, support = np.zeros((most, n), rows.dtype), []
+    basis = np.zeros((most, n), rows.dtype)
+    support: list[int] = []
     residual, energy = values, float(np.vdot(values, values).real)
     floor, price = 1e-24 * energy, np.log(n) + 2 * np.log(p) / parts
     best, residuals, cost, least = 0, [residual], 0.0, 0.0
@@ -185,7 +187,7 @@ class _Trial:
         for own in self.members.values():
             if (
                 len(self.members) > 2
-                and 0.25 < len(own) / len(ordinary)
+                and len(own) / len(ordinary) > 0.25
                 and ordinary.sum() - len(own) > 10
             ):
                 without = ordinary.copy()
@@ -263,7 +265,10 @@ def judge(
     """None if no rows can be trusted. No error is judged on a finer scale than `floor`."""
     with np.errstate(all="ignore"):  # What overflows is an error too large to be trusted.
         trial = _Trial(table, weights, slots, intercept, floor)
-        verdicts = [verdict for verdict in map(trial.settle, trial.starts()) if verdict.trust.any()]
+        try:
+            verdicts = [each for each in map(trial.settle, trial.starts()) if each.trust.any()]
+        except linalg.LinAlgError:  # Samples are in the log by now, so learning must not fail.
+            return None
     if not verdicts:
         return None
     verdict = min(verdicts, key=lambda verdict: verdict.scale)

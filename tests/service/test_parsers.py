@@ -18,6 +18,7 @@ from app.ingest.spec import SessionSettings, requested_spec
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import apply_entries, encode_batch
 from app.settings import Settings
+from app.store.log import Entry, Position
 from estimator import EstimatorError, dumps
 from tests.calls import npy
 from tests.scenes import fitted, scene
@@ -65,7 +66,7 @@ def ingest(body, kind, spec, **options):
     except (ServiceError, EstimatorError):
         return
     model = spec.create()
-    apply_entries(model, spec, [payload])
+    apply_entries(model, spec, [Entry(Position(1, b"", model.n), b"", payload)])
     assert model.n == len(batch) > 0
     assert np.isfinite(model.theta).all()
 

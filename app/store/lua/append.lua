@@ -49,10 +49,11 @@ local function admit(sources)
   return true
 end
 
-local outcomes, appended = {}, {}
+local time = whole(now)
+local outcomes, appended, arrival = {}, {}, time .. ' ' .. ARGV[8] .. ' '
 local head, n = whole(session.head), whole(session.n)
-for i = 9, #ARGV, 6 do
-  local payload, count, key, body, sources, token = unpack(ARGV, i, i + 5)
+for i = 9, #ARGV, 7 do
+  local payload, count, key, body, sources, senders, token = unpack(ARGV, i, i + 6)
   local earlier, previous, status = key ~= '' and remembered_body(key), session.tag, 'appended'
   if not is_valid(token) then
     status = 'revoked'
@@ -68,7 +69,7 @@ for i = 9, #ARGV, 6 do
     session.tag = string.sub(redis.sha1hex(previous .. writer .. ARGV[4]), 1, 16)
     session.head, session.n, session.updated = session.head + 1, session.n + count, now
     head, n = whole(session.head), whole(session.n)
-    appended[#appended + 1] = {head, previous, session.tag, n, payload}
+    appended[#appended + 1] = {head, previous, session.tag, n, payload, senders}
     if key ~= '' then bodies[key], new_keys[#new_keys + 1] = body, key end
   end
   outcomes[#outcomes + 1] = status .. ',' .. head .. ',' .. session.tag .. ',' .. n .. ',' .. previous
@@ -88,8 +89,9 @@ end
 require_allowed('HSET', ttl > 0 and 'PEXPIREAT' or 'PERSIST', #new_sources > 0 and 'HINCRBY' or nil)
 
 for _, entry in ipairs(appended) do
-  local seq, previous, tag, total, payload = unpack(entry)
-  redis.call('XADD', LOG, seq .. '-0', 'previous', previous, 'tag', tag, 'n', total, 'data', payload)
+  local seq, previous, tag, total, payload, senders = unpack(entry)
+  redis.call('XADD', LOG, seq .. '-0', 'previous', previous, 'tag', tag, 'n', total, 'data', payload,
+    'arrival', arrival .. senders)
   put_in_use(payload, tonumber(seq))
 end
 redis.call('HSET', META, 'head', head, 'tag', session.tag, 'n', n, 'updated', whole(session.updated))
@@ -103,7 +105,7 @@ if #new_keys > 0 then
   forget_keys(key_limit, key_ttl, now)
 end
 
-local summary = table.concat(outcomes, ' ')
-redis.call('HSET', WRITERS, writer, whole(now) .. ' ' .. ARGV[4] .. ' ' .. summary)
+local summary = time .. ' ' .. table.concat(outcomes, ' ')
+redis.call('HSET', WRITERS, writer, time .. ' ' .. ARGV[4] .. ' ' .. summary)
 set_expiry(ttl, now)
 return {view(session, unseen), summary}

@@ -1,6 +1,6 @@
 #!lua
 -- Create a session unless its id is taken. Returns the record that holds the id afterwards.
-local epoch, settings, ttl, n, state = unpack(ARGV, 1, 5)
+local epoch, settings, ttl, n, state, format = unpack(ARGV, 1, 6)
 local function record()
   return redis.call('HMGET', META, 'epoch', 'format', 'settings', 'n', 'created', 'updated')
 end
@@ -14,10 +14,11 @@ local now = now_ms()
 require_whole(state)
 require_allowed('SET', 'PEXPIREAT', 'PERSIST', 'HMGET')
 clear_remains()
-redis.call('HSET', META, 'epoch', epoch, 'format', 1, 'settings', settings,
+redis.call('HSET', META, 'epoch', epoch, 'format', format, 'settings', settings,
   'created', whole(now), 'updated', whole(now), 'head', 0, 'tag', epoch, 'n', n,
-  'base', 0, 'base_tag', epoch, 'base_n', n, 'sources', #ARGV - 5, 'tokens', 0)
-for i = 6, #ARGV do redis.call('HSET', META, 'source:' .. ARGV[i], 1) end
+  'base', 0, 'base_tag', epoch, 'base_n', n, 'sources', #ARGV - 6, 'tokens', 0)
+if format ~= '1' then redis.call('HSET', META, 'least_format', format) end
+for i = 7, #ARGV do redis.call('HSET', META, 'source:' .. ARGV[i], 1) end
 if state ~= '' then redis.call('SET', CHECKPOINT, state) end
 put_in_use(state, 0)
 set_expiry(tonumber(ttl), now)

@@ -17,6 +17,7 @@ from olspice.client.results import (
     Prediction,
     Receipt,
     Session,
+    Source,
     Token,
 )
 from olspice.client.transports import AsyncClient, Client
@@ -36,6 +37,7 @@ __all__ = [
     "Prediction",
     "Receipt",
     "Session",
+    "Source",
     "Token",
     "TransportError",
     "UnavailableError",

@@ -28,6 +28,7 @@ from olspice.client.results import (
     Prediction,
     Receipt,
     Session,
+    Source,
     Token,
     parse,
 )
@@ -103,11 +104,13 @@ def create(
     sweeps: int = 1,
     forgetting: float = 1.0,
     time_unit: str | None = None,
+    robust: bool = False,
 ) -> Operation[Session]:
     """Create a session, or return the one that has this id and these settings."""
     settings: dict[str, Any] = {"p": p, "features": features, "dictionary": dictionary}
     settings |= {"dtype": dtype, "intercept": intercept, "sweeps": sweeps, "forgetting": forgetting}
     settings["time_unit"] = time_unit
+    settings["robust"] = robust or None  # An older service knows no such setting.
     url = path(session_id or uuid.uuid4().hex)  # Our own id, so that a retry makes no second one
     return _fetch(policy, _json("PUT", url, _given(settings)), Session)
 
@@ -127,6 +130,12 @@ def sessions(policy: Policy) -> Operation[list[Session]]:
         if not page["next_cursor"]:
             return found
         params = params | {"cursor": page["next_cursor"]}
+
+
+def sources(policy: Policy, session_id: str) -> Operation[list[Source]]:
+    """Each device's count, last arrival and recent errors, worst first."""
+    response = yield from exchange(Request("GET", path(session_id, "sources")), policy.retries)
+    return [parse(Source, item) for item in _content(response)["sources"]]
 
 
 def delete(policy: Policy, session_id: str) -> Operation[None]:

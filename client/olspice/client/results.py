@@ -41,6 +41,21 @@ class Session:
     dictionary: dict[str, Any] | None = None
     prequential_rmse: float | None = None
     time_unit: str | None = None
+    robust: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """`rmse` and `bias` are of its recent one-step-ahead errors."""
+
+    source: str
+    n: int
+    last_seen: datetime | None
+    rmse: float | None
+    bias: complex | None
+    set_aside: int
+    weight: float
+    pooled: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,6 +89,7 @@ class Estimate:
     n_used: int | None = None
     probability: Array | None = None
     importance: Array | None = None
+    set_aside: int = 0
     fundamental: dict[str, float] | None = None
     trend: dict[str, Any] | None = None
     span: dict[str, float] | None = None
@@ -112,7 +128,8 @@ _CONVERTERS: dict[str, Any] = {
     **dict.fromkeys(("std_error", "probability", "importance"), _array),
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
-    "intercept": _scalar,
+    **dict.fromkeys(("intercept", "bias"), _scalar),
+    "last_seen": lambda value: value and datetime.fromisoformat(value),
     "warnings": lambda items: [Caveat(item["code"], item["detail"]) for item in items],
     "components": lambda items: [{key: _scalar(v) for key, v in item.items()} for item in items],
     "trend": lambda value: value | {k: _array(value[k]) for k in ("coefficients", "std_error")},

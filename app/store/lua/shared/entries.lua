@@ -9,9 +9,10 @@ local function entries_after(seen, session)
       if #fields < 8 or not tonumber(fields[6]) then
         error({err = 'MALFORMED the log entry ' .. entry[1] .. ' lacks a field'})
       end
+      local arrival = fields[10] or '' -- Format 1 has none.
       seen = tonumber(string.match(entry[1], '^%d+'))
-      bytes = bytes + #fields[8] + 300
-      entries[#entries + 1] = {seen, fields[2], fields[4], fields[6], fields[8]}
+      bytes = bytes + #fields[8] + #arrival + 300
+      entries[#entries + 1] = {seen, fields[2], fields[4], fields[6], fields[8], arrival}
     end
     count = math.max(1, math.min(2 * count, 64, math.floor(1e6 * #entries / bytes)))
   end

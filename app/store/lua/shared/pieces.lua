@@ -14,9 +14,10 @@ local function list_uploads()
 end
 
 local function save_uploads(uploads)
-  local format = 1 -- A session is in format 2 for just as long as something refers to pieces.
+  -- Unless its settings need more, a session is in format 2 just while something refers to pieces.
+  local format = tonumber(redis.call('HGET', META, 'least_format')) or 1
   for _, upload in pairs(uploads) do
-    if upload.seq then format = 2 end
+    if upload.seq then format = math.max(format, 2) end
   end
   if redis.call('HEXISTS', META, 'epoch') == 1 then redis.call('HSET', META, 'format', format) end
   if next(uploads) then

@@ -1,0 +1,1 @@
+"""Sources and robust sessions, over HTTP."""
