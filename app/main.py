@@ -44,6 +44,7 @@ ENDPOINTS: list[Endpoint] = [
     events.follow,
     sessions.put_session,
     sessions.get_session,
+    sessions.get_sources,
     sessions.delete_session,
     sessions.post_session,
     sessions.list_sessions,

@@ -66,7 +66,7 @@ def show(
 ) -> None:
     """`units` has those of the inputs, and that of the target."""
     in_unit = printable(f" {units[1]}" if units[1] else "")
-    aside = f" ({estimate.set_aside:,} set aside)" if estimate.set_aside else ""
+    aside = f" ({estimate.set_aside:,} more set aside)" if estimate.set_aside else ""
     fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
     is_spectrum, size = (
         estimate.trend is not None,

@@ -35,7 +35,8 @@ def _stretched(size: float, is_complex: bool) -> float:
 
 @inlined
 def is_in_tail(size: float, is_complex: bool) -> bool:
-    return 3 < _stretched(size, is_complex) < 8
+    stretched: float = _stretched(size, is_complex)
+    return 3 < stretched < 8
 
 
 @inlined

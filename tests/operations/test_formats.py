@@ -26,10 +26,16 @@ SESSIONS = {
     "echo": {"dictionary": {"kind": "fir", "taps": 3}},
     "spectrum": {"dictionary": {"kind": "sinusoids", "frequencies": [0.1, 0.3]}, "sweeps": 0},
     "image": {"dictionary": {"kind": "fourier2d", "shape": [1, 2]}},
+    "robust": {"p": 3, "robust": True},
 }
+FIRST_FORMAT = dict.fromkeys(SESSIONS, 1) | {"robust": 2}
 every_format = pytest.mark.parametrize(
     "folder", sorted(FIXTURES.glob("format-*")), ids=lambda f: f.name
 )
+
+
+def sessions_in(folder):
+    return [name for name in SESSIONS if FIRST_FORMAT[name] <= int(folder.name.split("-")[1])]
 
 
 def stored(settings):
@@ -43,13 +49,14 @@ def history(name):
         "named": numbers[:, :3],
         "complex": numbers[:, :3] + 1j * numbers[:, 1:4],
         "image": numbers[:, :2],
+        "robust": np.where(np.arange(60)[:, None] % 20 == 0, 3.4e38, numbers[:, :3]),
     }
     columns = inputs.get(name, numbers[:, 0]), numbers[:, 0] + numbers[:, 4] / 4, 2 + numbers[:, 3]
     return list(zip(*(np.split(column, [37, 44, 52]) for column in columns), strict=True))
 
 
 def feed(model, part):
-    model.observe(*part, "probe") if isinstance(model, DictionarySpice) else model.update(*part)
+    (model.observe if isinstance(model, DictionarySpice) else model.update)(*part, source="probe")
 
 
 def expected(name):
@@ -66,7 +73,7 @@ def expected(name):
 
 def assert_same(model, name):
     wanted = expected(name)
-    assert (model.n, model.settings) == (wanted.n, wanted.settings)
+    assert (model.n, model.used, model.settings) == (wanted.n, wanted.used, wanted.settings)
     assert_allclose(model.statistics().gram, wanted.statistics().gram, atol=1e-10)
     assert_allclose(model.theta, wanted.theta, atol=1e-10)
     assert model.exact().intercept == pytest.approx(wanted.exact().intercept, abs=1e-6)
@@ -75,21 +82,25 @@ def assert_same(model, name):
 
 def assert_serves(service, folder):
     with Client(service.url, "k") as client:
-        assert [session.id for session in client.sessions()] == sorted([*SESSIONS, "empty"])
-        for name in SESSIONS:
+        names = sessions_in(folder)
+        assert [session.id for session in client.sessions()] == sorted([*names, "empty"])
+        for name in names:
             assert client.send(name, *history(name)[1], source="probe", key="kept").duplicate
             client.send(name, *history(name)[3], source="probe")
             assert_same(loads(client.export(name)), name)
+            counts = {source.source: source.n for source in client.sources(name)}
+            assert sum(counts.values()) == expected(name).n
+            assert folder.name == "format-1" or list(counts) == ["probe"]
     with Client(service.url, (folder / "token.txt").read_text()) as reader:
         assert reader.session("named").features == ["a", "b", "c"]
 
 
 @every_format
-@pytest.mark.parametrize("name", SESSIONS)
-def test_an_exported_state_opens_and_goes_on(folder, name):
-    model = loads((folder / f"{name}.npz").read_bytes())
-    feed(model, history(name)[3])
-    assert_same(loads(dumps(model)), name)
+def test_exported_states_open_and_go_on(folder):
+    for name in sessions_in(folder):
+        model = loads((folder / f"{name}.npz").read_bytes())
+        feed(model, history(name)[3])
+        assert_same(loads(dumps(model)), name)
 
 
 @every_format

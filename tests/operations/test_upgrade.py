@@ -94,3 +94,41 @@ def test_a_large_checkpoint_of_the_release_opens(running, sid, path):
     ok(old.put(f"{path}-copy/state", content=old.get(f"{path}/state").content), 201)
     assert redis.strlen(f"olspice:{{{sid}-copy}}:checkpoint") > 3e6
     assert_holds(new, f"{path}-copy", rows, values)
+
+
+def test_the_release_refuses_a_robust_session_and_leaves_it_whole(running, sid, path):
+    old, new, redis = running
+    rows, values, _ = scene(40, 3)
+    ok(new.put(path, json={"p": 3, "robust": True}), 201)
+    assert not post_rows(old, path, rows, values).is_success
+    ok(post_rows(new, path, rows, values))
+    until(lambda: redis.xlen(f"olspice:{{{sid}}}:log") == 0)
+    before = new.get(f"{path}/state").content
+    assert not post_rows(old, path, rows, values).is_success
+    assert not old.get(f"{path}/theta").is_success
+    assert not old.put(f"{path}-copy/state", content=before).is_success
+    assert new.get(f"{path}/state").content == before
+    assert sid in old.get("/sessions").text
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"p": 1},
+        {"dictionary": {"kind": "sinusoids", "frequencies": [0.1]}},
+        {"dictionary": {"kind": "fir", "taps": 2}},
+    ],
+    ids=["rows", "sinusoids", "fir"],
+)
+def test_both_learn_the_same_from_samples_with_sources(running, sid, path, settings):
+    old, new, redis = running
+    ok(old.put(path, json=settings), 201)
+    for step in range(12):
+        sample = {"h": [step]} if "p" in settings else {"x": step}
+        sample |= {"y": step % 5, "source": "ab"[step % 2]}
+        assert ok((old, new, new)[step % 3].post(f"{path}/samples", json=sample))["n"] == step + 1
+        if step == 5:
+            until(lambda: redis.xlen(f"olspice:{{{sid}}}:log") == 0)
+    theirs, ours = (ok(http.get(f"{path}/theta")) for http in (old, new))
+    assert (ours["n"], ours["theta"]) == (12, theirs["theta"])
+    assert sum(source["n"] for source in ok(new.get(f"{path}/sources"))["sources"]) == 12

@@ -223,3 +223,17 @@ def test_the_demo_feeds_four_sessions_and_leaves_nothing(tmp_path):
         assert not any(map(is_running, children))
     assert list(scratch.iterdir()) == []
     assert not (tmp_path / "olspice-data").exists()
+
+
+def test_a_robust_send_survives_a_marker_and_sources_names_its_device(olspice, tmp_path, sid):
+    rows, values, theta = scene(400, 3)
+    write_table(tmp_path / "good.csv", np.column_stack([rows, values])[:300])
+    write_table(tmp_path / "stuck.csv", np.column_stack([rows, np.full(400, -200)])[300:])
+    olspice("send", sid, "good.csv", "--robust", "--source", "[bold]good")
+    sent = olspice("send", sid, "stuck.csv", "--source", "stuck")
+    assert re.search(r"\(10\d more set aside\)", sent.stdout)
+    found = json.loads(olspice("theta", sid, "--estimate", "ls", "--json").stdout)
+    assert_allclose(found["theta"], theta, atol=0.2)
+    _, worst, best = olspice("sources", sid).stdout.splitlines()
+    assert (worst.split()[:2], best.split()[:2]) == (["stuck", "100"], ["[bold]good", "300"])
+    assert json.loads(olspice("sources", sid, "--json").stdout)[0]["set_aside"] == 100
