@@ -91,7 +91,7 @@ class Service:
             except UnavailableError as error:  # It may yet come up; until then /readyz says no.
                 logger.warning(error.detail)
             threadpool_limits(self.settings.blas_threads, "blas")
-            logger.info("Preparing the kernels. The first start compiles them, in under a minute")
+            logger.info("Preparing the kernels. The first start compiles them, in about a minute")
             await asyncio.to_thread(compile_kernels)
             chores = spawn(self.sessions.maintain()), spawn(self.sessions.notice_deletions())
             try:

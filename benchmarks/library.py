@@ -64,6 +64,23 @@ def _bulk(repeats: int) -> Comparison:
     return Comparison("Bulk load, `sweeps: 0`", "BLAS syrk", times["ours"], times["syrk"], 0.7)
 
 
+def _robust(seen: int, repeats: int) -> Comparison:
+    """On clean data, where no sample is saved by being set aside. Eight sources take turns."""
+    rows, values, _ = scene(seen + STREAM)
+    sources = [f"device-{turn % 8}" for turn in range(len(rows))]
+
+    def per_sample(robust: bool) -> float:
+        model = OnlineSpice(500, robust=robust)
+        model.update(rows[:seen], values[:seen], source=sources[:seen])
+        rest = rows[seen:], values[seen:]
+        return timed(lambda: model.update(*rest, source=sources[seen:]), STREAM)
+
+    sides = {"robust": partial(per_sample, True), "plain": partial(per_sample, False)}
+    times = interleave(sides, 3 * repeats)
+    work = f"A robust sample, numbers {seen + 1:,} to {seen + STREAM:,}"
+    return Comparison(work, "A plain one", times["robust"], times["plain"], 1 / 1.3)
+
+
 def _skglm(rows: Array, values: Array) -> Callable[[], Array]:
     norms = np.linalg.norm(rows, axis=0)
     columns = np.asfortranarray(rows / norms)
@@ -133,6 +150,8 @@ def comparisons(repeats: int) -> Iterator[Comparison]:
     rival = {peers.TRANSCRIPTION: (peers.transcription, 100, 40.0)}
     yield from _recursions("Complex, p = 1,024", scene(STREAM, 1024, complex), rival, repeats)
     yield _bulk(repeats)
+    yield _robust(0, repeats)
+    yield _robust(2000, repeats)
     for n in (250, 1000):
         for copying in (False, True):
             yield _exact(n, "skglm SqrtLasso", _skglm, repeats, copying)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 _ADVICE = "Create the session with robust set to true, and send the samples again."
 _ROUNDING = 1e-12  # Of y's energy. A smaller residual is no evidence of anything.
+MUCH_SET_ASIDE = 0.1
 _DRIFT = 2.0  # The ratio of errors that counts as drift. Chance gives under 1.6.
 
 
@@ -17,9 +18,13 @@ class Culprit(NamedTuple):
     energy: float
     number: int
     source: str | None
+    times: int = 1
+    """How many samples had the same value."""
 
     def __str__(self) -> str:
-        return f"sample {self.number}" + (f", from source {self.source!r}" if self.source else "")
+        source = f", from source {self.source!r}" if self.source else ""
+        again = f", which {self.times - 1:,} more repeat" if self.times > 1 else ""
+        return f"sample {self.number}{source}{again}"
 
 
 class WorstSource(NamedTuple):
@@ -38,6 +43,8 @@ class Findings(NamedTuple):
     set_aside: int = 0
     set_aside_lately: bool = False
     """Whether most of the newest samples were set aside."""
+    ordinary_share: float = 0.0
+    """Of all samples, that were set aside although nothing but their error was unusual."""
     is_robust: bool = False
     recent: float = 0.0
     calm: float = float("inf")
@@ -62,8 +69,17 @@ class Findings(NamedTuple):
         # One wild sample spoils the predictions after it, which is no drift.
         if outliers and not (self.worst and self.worst.energy < self.excess / 2):
             drift = None
-        found = {"outliers": outliers, "drift": drift}
+        found = {"outliers": outliers, "drift": drift, "much_set_aside": self._second_law()}
         return [(code, detail) for code, detail in found.items() if detail]
+
+    def _second_law(self) -> str | None:
+        if self.ordinary_share < MUCH_SET_ASIDE or self.set_aside_lately:
+            return None
+        return (
+            f"{self.set_aside:,} samples were set aside, and many of them look ordinary. They may "
+            "follow another law, as when a column is missing, and this estimate then holds only "
+            "for the rest. Compare it with that of a session that is not robust."
+        )
 
     def _drift(self, residual_energy: float) -> str | None:
         if self.set_aside_lately:
@@ -88,7 +104,7 @@ class Findings(NamedTuple):
         if is_largest and not is_explained:
             return f"One value dominates the fit: the y of {value}. {_ADVICE}"
         if row and not (value and is_explained and value.number == row.number):
-            return f"One sample alone decides a coefficient: the h of {row}. {_ADVICE}"
+            return f"One value alone decides a coefficient: the h of {row}. {_ADVICE}"
 
         variance, source = residual_energy / max(mass, 1), self.worst_source
         is_spoilt = variance > 3 * self.calm or self.worst_is_input

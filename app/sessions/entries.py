@@ -83,8 +83,8 @@ class _Samples:
     Each call has a fixed cost, and so has each array, but the result is the same.
     """
 
-    def __init__(self, spec: Spec) -> None:
-        self._spec = spec
+    def __init__(self, model: Model, spec: Spec) -> None:
+        self._model, self._spec = model, spec
         self._input_bytes = math.prod(spec.input_shape) * spec.input_dtype.itemsize
         self._inputs: list[_Bytes] = []
         self._values: list[_Bytes] = []
@@ -92,6 +92,8 @@ class _Samples:
         self._sources: list[tuple[str, int]] = []
         self._unnamed = 0  # Samples at the end that `_sources` does not cover yet
         self._times: dict[str, int] = {}
+        # Until a source is named no time is kept, so that the state equals the library's.
+        self._has_names = bool(model.senders and model.senders.has_names)
 
     def add(
         self, content: memoryview, rows: int, is_weighted: bool, time: int, senders: bytes
@@ -104,15 +106,18 @@ class _Samples:
         self._weights.append(content[weights:end] if is_weighted else _ONE * rows)
         if not (named := content[end:] or senders):
             self._unnamed += rows
-            self._times[""] = max(time, self._times.get("", 0))
+            if self._has_names:
+                self._times[""] = max(time, self._times.get("", 0))
             return
         runs = orjson.loads(named)
         self._sources += [("", self._unnamed)] * bool(self._unnamed) + runs
         self._unnamed = 0
-        for source, _ in runs:
+        self._has_names = self._has_names or any(source for source, _ in runs)
+        for source, _ in runs * self._has_names:
             self._times[source] = max(time, self._times.get(source, 0))
 
-    def teach(self, model: Model) -> None:
+    def teach(self) -> None:
+        model = self._model
         if self._values:
             spec, values = self._spec, _array(self._values, self._spec.dtype)
             inputs = _array(self._inputs, spec.input_dtype).reshape(len(values), *spec.input_shape)
@@ -129,7 +134,7 @@ def _array(parts: list[_Bytes], dtype: DTypeLike) -> Array:
 
 def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
     """The limit on sources comes from each entry, so replicas agree whatever their settings."""
-    samples, senders = _Samples(spec), model.senders
+    samples, senders = _Samples(model, spec), model.senders
     for _, _, payload, arrival in entries:
         content = memoryview(payload)[:-_CHECKSUM_BYTES]
         if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
@@ -141,12 +146,12 @@ def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
             )
         time, limit, named = (arrival or _UNKNOWN_ARRIVAL).split(b" ", 2)
         if kind == _MERGE or (senders and senders.limit != int(limit)):
-            samples.teach(model)
-            samples = _Samples(spec)
+            samples.teach()
             if senders:
                 senders.limit = int(limit)
-        if kind == _MERGE:
-            model.merge(loads(bytes(content[_HEADER.size :]), max_p=spec.p, trusted=True))
-        else:
+            if kind == _MERGE:
+                model.merge(loads(bytes(content[_HEADER.size :]), max_p=spec.p, trusted=True))
+            samples = _Samples(model, spec)
+        if kind != _MERGE:
             samples.add(content, rows, kind == _WEIGHTED_SAMPLES, int(time), named)
-    samples.teach(model)
+    samples.teach()

@@ -12,7 +12,7 @@ from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
-from benchmarks.accuracy import scoreboard, scores
+from benchmarks.accuracy import faults, scoreboard, scores
 from benchmarks.accuracy.scenes import SCENES
 from benchmarks.accuracy.tables import TABLES
 from estimator.warm_up import compile_kernels
@@ -51,7 +51,22 @@ def _estimates(pool: Executor, seeds: range, record: bool) -> dict[str, str]:
     }
 
 
-_PARTS = {"estimates": ("accuracy.md", _estimates)}
+def _faults(pool: Executor, seeds: range, _record: bool) -> dict[str, str]:
+    runs = _each(pool, faults.run_fault, faults.CASES, seeds)
+    results = dict(zip(faults.CASES, runs, strict=True))
+    peer = f"scikit-learn {version('scikit-learn')}"
+    sections = {
+        "run": f"{len(seeds)} seeds for each figure, on {pages.machine()}; {peer}.",
+        "peers": faults.peer_table(results),
+        "gaps": faults.gap_table(results),
+        "warnings": faults.warning_table(results),
+    }
+    if faults.AIR_QUALITY.exists():
+        sections["air quality"] = faults.air_quality_table(faults.AIR_QUALITY)
+    return sections
+
+
+_PARTS = {"estimates": ("accuracy.md", _estimates), "faults": ("faults.md", _faults)}
 
 
 def main() -> None:

@@ -115,10 +115,10 @@ def wildest_ends(ends: Array, diagonal: Reals, energy: float, n: float, forgetti
             if not 0 < 4 * rest < gap:
                 continue
             held = gap * gap * end.weight * forgetting ** (n - end.number)
+            held *= max(end.count * (1 - end.count / n), 1.0)
             # Among few values, chance leaves wide gaps.
             apart = 8 + 1000 / n if end.second + ends[1 - side, place].second > 0 else 3000
             if column == p:
-                held *= max(end.count * (1 - end.count / n), 1.0)
                 if held > max(of_y[2], 1e-3 * energy):
                     of_y = (side, place, held)
             elif gap > apart * rest and held > largest_share * (diagonal[column] + FADED):

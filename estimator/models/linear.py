@@ -69,13 +69,13 @@ class LinearSpec(Spec):
         sums.fill(model.buffers, totals, triangle, archive)
         if model.screening:
             model.screening.load(archive)
-        model.monitor.load(manifest, archive, model.n)
-        if model.screening:
-            model.screening.check_sources()
         if manifest.sources:
             model.histories = self._read_histories(archive, manifest.sources)
         if not trusted:
             check_plausible(model)
+        model.monitor.load(manifest, archive, model.n)
+        if model.screening:
+            model.screening.check_sources()
         return model
 
     def _read_histories(self, archive: Archive, sources: list[str]) -> dict[str, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, Array
 from estimator.findings import NOTHING_FOUND, Culprit, Findings
 from estimator.kernels.buffers import Buffers
+from estimator.kernels.gram import FADED
 from estimator.kernels.records import ALARMS, END, NEVER
 from estimator.kernels.watching import LARGEST_ERROR, SETTLED, wildest_ends
 from estimator.models.sources import Sources
@@ -46,7 +47,20 @@ class Monitor:
         if not energy:
             return None
         end = self.ends[side, place]
-        return Culprit(energy, int(end["number"]), self.sources.name(end["slot"]))
+        return Culprit(
+            energy, int(end["number"]), self.sources.name(end["slot"]), int(end["count"])
+        )
+
+    def _early_input(
+        self, buffers: Buffers, side: int, place: int, energy: float
+    ) -> Culprit | None:
+        """A value that recurs, and that y follows, is a setting and no fault."""
+        culprit, j = self._early(side, place, energy), place % (len(buffers.cross) + 1)
+        if culprit and culprit.times > 1:
+            explained = abs(buffers.cross[j] / math.sqrt(buffers.diagonal[j] + FADED)) ** 2
+            if explained > 0.1 * buffers.totals[0]["energy"]:
+                return None
+        return culprit
 
     def findings(self, buffers: Buffers, forgetting: float) -> Findings:
         alarms = dict(zip(ALARMS.names or (), self.alarms.item(), strict=True))
@@ -68,7 +82,7 @@ class Monitor:
             worst=worst,
             worst_is_input=bool(alarms["worst_is_input"]),
             early_value=self._early(*of_y),
-            early_input=self._early(*of_h),
+            early_input=self._early_input(buffers, *of_h),
             worst_source=self.sources.worst(),
         )
 

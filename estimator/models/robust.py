@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array, Indices, Reals
-from estimator.findings import Findings
+from estimator.findings import MUCH_SET_ASIDE, Findings
 from estimator.kernels.records import GATE, NEVER, NOTE, Screen
 from estimator.kernels.screening import (
     FIRST_HEARING,
@@ -95,7 +95,20 @@ class Screening:
             is_robust=True,
             set_aside=self.set_aside,
             set_aside_lately=bool((is_refusing and is_lasting) or is_idle),
+            ordinary_share=self._ordinary_share(),
         )
+
+    def _ordinary_share(self) -> float:
+        """The share of all samples that were set aside with a usual y and from a trusted source."""
+        share, witnesses = self.set_aside / max(self._model.n, 1), self._witnesses[:, -1]
+        if share < MUCH_SET_ASIDE or len(witnesses) < FIRST_HEARING:
+            return 0.0
+        rows, notes = self._docket
+        is_aside = notes["trust"] == 0
+        is_usual = np.abs(rows[is_aside, -1] - witnesses.mean()) < 2 * witnesses.std()
+        sources = self._sources[notes["slot"][is_aside].astype(np.intp)]
+        is_trusted = (sources["trust"] == 1) & (2 * sources["set_aside"] < sources["n"])
+        return share * float((is_usual & is_trusted).sum() / max(is_aside.sum(), 1))
 
     def learn(self, rows: Array, values: Array, weights: Reals, slots: Indices) -> None:
         model = self._model
@@ -220,7 +233,12 @@ class Screening:
         gate["is_appeal_due"] = 0
         if len(rows) < 2 or len(self._witnesses) < 2 or notes["column"][-1] < 0:
             return
-        places = np.flatnonzero(notes["column"] == notes["column"][-1])[-_WITNESSES // 4 :]
+        moves = notes["column"] == notes["column"][-1]
+        # A y that was also set aside where this column stood still is a mark for "no reading".
+        is_mark = np.isin(rows[:, -1], rows[~moves & (notes["trust"] == 0), -1])
+        places = np.flatnonzero(moves & ~is_mark)[-_WITNESSES // 4 :]
+        if len(places) < 2:
+            return
         weights = notes["weight"][places]
         agrees, self._screen.fitted[:] = appeals.late_effect(
             rows[places],

@@ -80,6 +80,10 @@ class Sources:
         """About what the named sources add to a saved state."""
         return (len(self._names) - _FIRST_NAMED) * (SOURCE.itemsize + 50)
 
+    @property
+    def has_names(self) -> bool:
+        return len(self._names) > _FIRST_NAMED
+
     def name(self, slot: float) -> str:
         return self._names[int(slot)]
 
@@ -136,7 +140,7 @@ class Sources:
         return sorted(found, key=lambda report: -(report.rmse or 0))
 
     def worst(self) -> WorstSource | None:
-        if len(self._names) == _FIRST_NAMED:
+        if not self.has_names:
             return None
         table = self.table
         known = np.flatnonzero(table["n"] >= _ENOUGH)

@@ -6,6 +6,7 @@ from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array
 from estimator.errors import InvalidStateError
 from estimator.kernels import FADED, RUNAWAY
 from estimator.state.sums import Sums
+from estimator.statistics import whole_gram
 
 _SLACK = 1e-6
 _LARGEST_SQUARE = 16 * MAX_MAGNITUDE**2 * MAX_WEIGHT  # Of one weighted, centred, complex entry
@@ -85,6 +86,6 @@ def check_plausible(model: Sums) -> None:
     """Raise InvalidStateError, with the reason, for numbers that no stream could have left."""
     with np.errstate(all="ignore"):  # NaN and infinity fail every comparison.
         _check_counts(model)
-        gram = model.statistics().gram
+        gram = whole_gram(model.buffers)[: model.p, : model.p]
         _check_sums(model, gram)
         _check_iterate(model, gram)

@@ -321,3 +321,22 @@ def test_no_altered_record_gets_past_the_checks_and_then_fails(n):
                 copy.update(stream.rows[n : n + 200], stream.values[n : n + 200])
                 assert loads(dumps(copy), trusted=True).online().n == n + 200
     assert refused > 30
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_marks_in_y_are_no_effect_of_a_rare_flag(seed):
+    stream = clean(seed, p=20, n=6000)
+    flags = np.flatnonzero(stream.theta == 0)
+    stream.rows[:, flags] = stream.rng.random((6000, len(flags))) < 0.004
+    stream.rows[:, np.flatnonzero(stream.theta)] *= 0.02
+    stream.values = stream.rows @ stream.theta + NOISE * stream.rng.normal(size=6000)
+    stream.set_y(stream.some(0.1), -9999)
+    assert np.abs(robust(stream, intercept=True).ls().theta[flags]).max() < 0.2
+
+
+def test_it_says_so_when_a_part_of_the_samples_follows_another_law():
+    stream = clean(p=10)
+    stream.values[stream.some(0.2)] += 2
+    assert codes(robust(stream).auto()) == ["much_set_aside"]
+    for fault in FAULTS:
+        assert not codes(robust(faulty(fault)).auto()), fault

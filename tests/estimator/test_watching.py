@@ -137,3 +137,20 @@ def test_a_state_with_an_impossible_record_is_refused(member, change):
     state = dumps(model_of(clean(p=3, n=50)))
     with pytest.raises(InvalidStateError):
         loads(altered(state, **{member: change}))
+
+
+@pytest.mark.parametrize("count", [2, 30, 200])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_an_input_that_starts_at_a_mark_is_told_from_one_that_starts_switched_off(count, intercept):
+    def warnings(stream):
+        model = OnlineSpice(50, intercept=intercept)
+        model.update(stream.rows, stream.values)
+        return {warning.code: warning.detail for warning in model.auto().warnings}
+
+    marked, switched = clean(), clean()
+    marked.set_h(slice(count), -200)
+    assert f"sample 1, which {count - 1} more repeat" in warnings(marked)["outliers"]
+    noise = switched.noise
+    switched.set_h(slice(count), -200)
+    switched.values = switched.rows @ switched.theta + noise
+    assert not warnings(switched)

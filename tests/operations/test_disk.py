@@ -139,9 +139,9 @@ def test_a_server_that_dies_on_a_full_disk_is_restarted_however_often(disk, cram
         return [child for child in cramped.children() if "valkey" in child.name()]
 
     until(lambda: cramped.http.put("/sessions/survivor", json={"p": 1}).is_success)
-    disk.fill()
     try:
         for _ in range(7):
+            disk.fill()  # Each time, as a rewrite of the journal may have made room.
             until(server, ignoring=(psutil.NoSuchProcess,))[0].kill()
             until(lambda: cramped.http.get("/sessions/survivor").is_success)
     finally:

@@ -19,6 +19,7 @@ FOR_READERS = {
     ("GET", ""),
     ("GET", "/theta"),
     ("GET", "/periodogram"),
+    ("GET", "/sources"),
     ("GET", "/events"),
     ("GET", "/state"),
     ("POST", "/predict"),

@@ -50,3 +50,11 @@ def test_two_devices_learn_the_echo_path(embedded):
 
 def test_the_radar_finds_every_scatterer(embedded):
     assert run("radar", embedded).startswith("15 of 15")
+
+
+def test_one_bad_device_of_eight_ruins_only_the_plain_session(embedded):
+    printed = run("faulty_device", embedded)
+    plain, robust = map(float, re.findall(r"(\S+) dB", printed))
+    assert robust < -45 < -20 < plain
+    assert re.search(r"warns of outliers: .*'device-5'", printed)
+    assert "set aside 150 samples of device-5" in printed

@@ -142,6 +142,7 @@ class EmbeddedServer:
     def _is_disk_full(self) -> bool:
         with contextlib.suppress(OSError):
             self._keeper.guard_tail()
+        with contextlib.suppress(OSError):
             space = Space.of(self._directory)
             return space.free < space.margin
         return False
