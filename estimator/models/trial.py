@@ -235,7 +235,8 @@ class _Trial:
         limits = np.ones(len(trust))
         if len(rest := np.flatnonzero(trust == 0)):
             scale = max(typical(sizes[used], self.is_complex), floor)
-            past = energies[:-1], energies[-1], float(len(used)), scale, self.table[used[-128:]]
+            diagonal = energies[:-1].copy()  # A view's layout would vary, and call the compiler.
+            past = diagonal, energies[-1], float(len(used)), scale, self.table[used[-128:]]
             sizes[rest], limits[rest] = error_sizes(
                 self.table[rest], mean, theta, self.weights[rest], past
             )
