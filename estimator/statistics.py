@@ -82,6 +82,8 @@ class Hints(NamedTuple):
     """The share of a term that the others in a support must leave unexplained, for it to count."""
     start: Array | None = None
     """The running estimate, as a place from which to start iterating."""
+    frequencies: Reals | None = None
+    """That of each term, if the terms are sinusoids."""
 
 
 class _Unfolded(NamedTuple):
@@ -141,6 +143,18 @@ class Statistics:
     @property
     def gram(self) -> Array:
         return self.padded_gram[:, : self.moments.p]
+
+    def rows(self, indices: Indices) -> Array:
+        """These rows of Γ, without building the rest."""
+        if (parts := self._unfolded) is None or self._padded_gram is not None:
+            return self.gram[indices]
+        p = self.moments.p
+        rows = np.empty((len(indices), p), parts.triangle.dtype)
+        for row, i in zip(rows, indices.tolist(), strict=True):
+            row[:i], row[i:] = parts.triangle[:i, i], parts.triangle[i, i:p].conj()
+        rows *= parts.totals[0]["gram_scale"]
+        rows += parts.held[:, indices].conj().T @ parts.held[:, :p]
+        return rows
 
     def residual_energy(self, theta: Array) -> float:
         """η = ‖y − Hθ‖²"""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator.arrays import Array, Indices, Reals, as_values, as_weights
-from estimator.dictionaries import Component, Dictionary
+from estimator.dictionaries import Component, Dictionary, Sinusoids
 from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
 from estimator.models.interface import Runs
@@ -69,6 +69,7 @@ class DictionarySpice(OnlineSpice):
         self.dictionary = dictionary
         self.column_floor = dictionary.column_floor
         self.least_distinctness = dictionary.least_distinctness
+        self.frequencies = dictionary.frequencies if isinstance(dictionary, Sinusoids) else None
         self.group_size = dictionary.group_size(self.is_complex)
 
     def _columns(self) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from estimator.solvers import (
     UncertainEstimate,
 )
 from estimator.solvers.estimates import describe, fault_warnings
+from estimator.solvers.frequencies import frequency_warnings
 from estimator.solvers.interface import Columns
 from estimator.solvers.running import running_warnings
 from estimator.state import sums
@@ -94,6 +95,7 @@ class OnlineSpice(Recursion, Model):
         theta, residual_energy = self.theta, float(totals["residual_energy"])
         pull = correlation_in(self.buffers)
         warnings = running_warnings(statistics, theta, pull, residual_energy)
+        warnings = (*frequency_warnings(statistics, theta), *warnings)
         fields = describe(moments, theta, residual_energy, *warnings)
         return Estimate(name="online", **fields)
 

@@ -47,6 +47,8 @@ class Recursion:
     """How many neighbouring columns make one term, and so enter or leave a support together."""
     least_distinctness = 0.0
     """The share of a term that the others in a support must leave unexplained, for it to count."""
+    frequencies: Reals | None = None
+    """That of each term, if the terms are sinusoids."""
 
     def __init__(
         self,
@@ -187,7 +189,7 @@ class Recursion:
         return Moments.of(self.buffers, self.has_intercept, self.column_floor, findings)
 
     def _hints(self) -> Hints:
-        return Hints(self.group_size, self.least_distinctness, self.theta)
+        return Hints(self.group_size, self.least_distinctness, self.theta, self.frequencies)
 
     def statistics(self) -> Statistics:
         """A snapshot that later samples leave alone."""

@@ -12,6 +12,7 @@ from estimator.solvers.dense import blended_mean
 from estimator.solvers.detection import has_signal
 from estimator.solvers.diagnostics import support_conditioning, underfit
 from estimator.solvers.estimates import OUT_OF_TIME, Caveat, describe, reported
+from estimator.solvers.frequencies import without_higher_twins
 from estimator.solvers.interface import solver
 from estimator.solvers.least_squares import SIGNS_ADVICE, fit_freely
 from estimator.solvers.posterior import Posterior, sample_posterior
@@ -83,7 +84,9 @@ def _from_posterior(terms: Terms, posterior: Posterior, budget: Budget) -> dict[
 def auto(
     statistics: Statistics, budget: Budget, keep: ArrayLike | None = None, nonnegative: bool = False
 ) -> AutoEstimate:
-    terms = Terms(statistics, keep, nonnegative)
+    # Twins may differ in sign, so under `nonnegative` one cannot stand in for another.
+    among = None if nonnegative else without_higher_twins(statistics, budget.share(0.2))
+    terms = Terms(statistics, keep, nonnegative, among)
     if terms.count and terms.n >= 2:
         search = Search(terms, budget.share(0.3))
         search.run()

@@ -1,12 +1,15 @@
 """How an estimate declares itself. The routes, OpenAPI and sessions follow from that."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
 from estimator.solvers.estimates import Estimate
+from estimator.solvers.frequencies import frequency_warnings
+from estimator.statistics import Statistics
 
 _Solve = TypeVar("_Solve", bound=Callable[..., Estimate])
 
@@ -54,7 +57,13 @@ def solver(
     """Register a function of (statistics, budget, **options) as the estimate `name`."""
 
     def register(solve: _Solve) -> _Solve:
-        SOLVERS[name] = Solver(name, solve, result, options, reads_whole_gram)
+        @wraps(solve)
+        def checked(statistics: Statistics, *arguments: Any, **given: Any) -> Estimate:
+            found = solve(statistics, *arguments, **given)
+            added = frequency_warnings(statistics, found.theta)
+            return replace(found, warnings=(*added, *found.warnings)) if added else found
+
+        SOLVERS[name] = Solver(name, checked, result, options, reads_whole_gram)
         return solve
 
     return register

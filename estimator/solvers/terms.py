@@ -48,6 +48,8 @@ class Terms:
         if nonnegative and self.parts > 1:
             raise InvalidInputError("nonnegative needs real data: complex numbers have no sign")
         kept = as_support([] if keep is None else keep, moments.p, "keep")
+        if among is not None and len(kept):
+            among = np.union1d(among, (kept // size * size)[:, None] + np.arange(size))
         self.problem = problem = statistics.normalised(among)
         groups = np.unique(problem.columns // size)
         self.is_kept = np.isin(groups, kept // size)
