@@ -57,7 +57,9 @@ def _even_step(gaps: Reals) -> float | None:
     for guess in np.quantile(gaps, [0.5, 0.05, 0], method="lower"):
         # Rounded times and months jitter about their step, and their mean shows it.
         step = float(gaps[np.abs(gaps - guess) < 0.2 * guess].mean())
-        if np.mean(np.cos(2 * np.pi * gaps / step)) > 0.8 and np.mean(gaps < step / 2) < 0.1:
+        # Nightly visits keep roughly to a step too, but their scatter tells a line from its alias.
+        least = 0.95 if np.mean(gaps < 1.5 * step) > 0.75 else 0.995
+        if np.mean(np.cos(2 * np.pi * gaps / step)) > least and np.mean(gaps < step / 2) < 0.1:
             return step
     return None
 

@@ -170,6 +170,36 @@ def test_a_fundamental_is_named_only_for_harmonics(frequencies, expected):
     assert (found and found.frequency) == (expected and pytest.approx(expected, 1e-3))
 
 
+@pytest.mark.parametrize(
+    ("lines", "expected"),
+    [
+        ({0.3016: 1, 0.5993: 0.5, 0.9: 0.3, 1.2004: 0.2, 1.8: 0.15}, 0.3),  # Harmonics that wander
+        ({0.3: 1, 0.6: 0.6, 0.9: 0.4, 0.67: 0.14}, 0.3),  # And a stranger among them
+        ({0.3: 1, 0.603: 0.5}, None),
+        ({0.3: 1, 0.6: 0.06, 0.33: 0.2}, None),  # A tide, whose overtide is the lesser line
+    ],
+)
+def test_a_real_series_of_harmonics_need_not_be_perfect(lines, expected):
+    y = sum(size * tone(f, EVEN, 9 * f) for f, size in lines.items()) + noise(EVEN, 0.02)
+    found = observed(EVEN / 2, y, 4).auto().fundamental
+    assert (found and found.frequency / 2) == (expected and pytest.approx(expected, 5e-3))
+
+
+def test_a_cycle_that_wanders_is_reported_with_a_warning():
+    x = np.arange(3000.0)
+    for seed in range(4):
+        y = tone(1 / 40, x, np.cumsum(noise(x, 0.1, seed))) + noise(x, 0.3, 9)
+        found = observed(x, y, 0.5).auto()
+        assert found.components[0]["period"] == pytest.approx(40, 0.1)
+        assert "unsteady" in codes(found)
+
+
+def test_devices_that_disagree_at_the_same_times_are_warned_of():
+    y = np.r_[tone(0.8, EVEN), 40 + tone(0.8, EVEN)]
+    x = np.tile(EVEN, 2)
+    assert codes(observed(x, y + noise(x, 0.05), 2).auto()) == ["mixed_series"]
+
+
 def test_a_line_that_grows_stays_one_line():
     x = np.arange(720) / 12
     found = observed(x, (1 + 0.004 * (x - 30)) * tone(1, x) + noise(x, 0.1), 6).auto()

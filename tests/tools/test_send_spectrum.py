@@ -53,6 +53,7 @@ MONTHS = (
         (MONTHS, 0.5 / 30.45, 0.5 / 30.3),
         (np.random.default_rng(0).choice(2000, 200, replace=False), 0.5, 0.5),
         (uneven(200, 2000), 5, 20),
+        (np.arange(0, 900, 3) + uneven(300, 3) // 1 + noise(range(300), 0.05), 10, 50),  # Nightly
         (np.r_[np.arange(2000) * 60, np.arange(2000) * 60 + 0.001], 1 / 120, 3),
     ],
 )

@@ -11,7 +11,6 @@ from estimator.grid import Stretch
 from estimator.kernels.spreading import NUMBER, SAMPLE_WEIGHT, SOURCE, X, Y
 from estimator.solvers.estimates import Caveat
 from estimator.solvers.lines.estimate import Curve
-from estimator.solvers.lines.harmonics import MAIN
 from estimator.solvers.lines.search import MOST_LINES, Search
 
 _DOMINANT = 0.1  # Of the residual's energy
@@ -22,6 +21,16 @@ TOO_FEW = Caveat(
     "too_few_samples",
     f"To be found, a line needs about {_FEW_SAMPLES} samples of like weight that span a cycle. "
     "Send more, or check the weights, and that max_frequency is in cycles per unit of x.",
+)
+_ABOVE_THE_BAND = Caveat(
+    "out_of_band",
+    "Most of what this answer leaves unexplained lies above max_frequency. "
+    "To see it, use a higher one in a new session.",
+)
+_DISAGREEING = Caveat(
+    "mixed_series",
+    "Samples at the same time disagree by far more than their mean varies, so this answer is a "
+    "blend of different series. Give each sensor a session of its own.",
 )
 
 
@@ -106,15 +115,11 @@ def _of_band(search: Search) -> Iterator[Caveat]:
     # White noise would have the same periodogram within the band as beyond it.
     is_resolved = record.n > 50 and fit.energy > 10 * fit.rounding
     if is_resolved and fit.energy / record.n > 10 * residual.power.mean():
-        yield Caveat(
-            "out_of_band",
-            "Most of what this answer leaves unexplained lies above max_frequency. "
-            "To see it, use a higher one in a new session.",
-        )
+        yield _DISAGREEING if sampling.high >= 0.99 * sampling.ceiling else _ABOVE_THE_BAND
 
 
 def _of_lines(search: Search) -> Iterator[Caveat]:
-    residual, fit = search.residual, search.residual.fit
+    fit = search.residual.fit
     record = fit.record
     if (is_slow := np.abs(fit.nu) * record.span < _FEW_CYCLES).any():
         yield Caveat(
@@ -123,14 +128,10 @@ def _of_lines(search: Search) -> Iterator[Caveat]:
             f"{_listed(fit.nu[is_slow] / record.step)}, so that may be a bend in the trend. "
             "Use a longer record, or a higher degree of trend in a new session.",
         )
-    # Peaks that stand well above the wider noise, but that no steady line explains
-    peaks, gains = residual.summits(residual.peaks(8), 0.3)
-    least = (MAIN * np.abs(fit.amplitudes).max(initial=0)) ** 2 * record.n * record.parts / 2
-    gains[(gains < least) | (search.evidence(residual, peaks, gains, with_humps=False) < 2)] = 0
-    if gains.any() and not search.is_full:
+    if search.unsteady is not None:
         yield Caveat(
             "unsteady",
-            f"Near the frequency {peaks[gains.argmax()] / record.step:.4g} there is more than "
+            f"Near the frequency {search.unsteady / record.step:.4g} there is more than "
             "steady lines explain: one that fades or wanders, a resonance, or several too close to "
             "tell apart. Lines there are rougher than their errors say. Look at the periodogram.",
         )

@@ -1,5 +1,6 @@
 """Whether the main lines are multiples of one frequency, which need not be among them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ MAIN = 0.1
 """The share of the largest amplitude from which a line is a main one."""
 _HIGHEST_DIVISOR = 8  # The strongest line is at most this harmonic.
 _HIGHEST_HARMONIC = 200
-_SLACK = 0.1  # In resolutions, as real lines wander a little
+_SLACK = 0.2  # In resolutions, as real lines wander a little
+_SLACK_OF_A_PAIR = 0.05  # Two lines alone must agree better, as chance would often do as well.
 _CHANCE = 0.02
+_STRANGERS = 0.15  # Of the power of the harmonics besides the largest line
 
 
 class Series(NamedTuple):
@@ -21,21 +24,25 @@ class Series(NamedTuple):
     """Which harmonic each line is, or 0."""
 
 
-def _series(base: float, divisor: int, nu: Reals, errors: Reals, resolution: float) -> Series:
-    """The lines that are multiples of `base / divisor`, where `base` is the first line."""
-    numbers = np.rint(nu / base * divisor)
-    doubts = np.hypot(errors, errors[0] * numbers / divisor)
-    misses = np.abs(nu - numbers * base / divisor)
-    fits = misses < np.clip(4 * doubts, _SLACK * resolution, 0.5 * resolution)
-    # The higher the harmonic, the less its being near a multiple says.
-    fits &= (numbers <= _HIGHEST_HARMONIC) & (np.maximum(misses, doubts) < 0.1 * base / divisor)
-    numbers = np.where(fits, numbers, 0)
-    numbers[np.tril(numbers[:, None] == numbers, -1).any(axis=1)] = (
-        0  # The strongest has the place.
-    )
+def _series(divisor: int, nu: Reals, errors: Reals, resolution: float, slack: float) -> Series:
+    """The lines that are multiples of the first one's frequency over `divisor`."""
+    numbers = np.zeros(len(nu), np.intp)
+    numbers[0], frequency, squares = divisor, nu[0] / divisor, float(divisor**2)
+    error = errors[0] / divisor
+    # From the lowest up, as each member sharpens the frequency that the next is measured by.
+    for harmonic, line in sorted((round(nu[i] / frequency), i) for i in range(1, len(nu))):
+        miss = abs(nu[line] - harmonic * frequency)
+        doubt = math.hypot(errors[line], error * harmonic)
+        wander = slack * resolution * math.sqrt(1 + harmonic**2 / squares)
+        is_free = 0 < harmonic <= _HIGHEST_HARMONIC and harmonic not in numbers
+        # The higher the harmonic, the less its being near a multiple says.
+        is_telling = max(miss, doubt) < 0.1 * frequency
+        if is_free and is_telling and miss < min(max(4 * doubt, wander), 0.5 * resolution):
+            numbers[line], squares = harmonic, squares + harmonic**2
+            frequency, error = float(numbers @ nu) / squares, min(error, errors[line] / harmonic)
     weights = numbers / errors**2
     information = max(float(weights @ numbers), 1e-300)
-    return Series(float(weights @ nu) / information, information**-0.5, numbers.astype(np.intp))
+    return Series(float(weights @ nu) / information, information**-0.5, numbers)
 
 
 def _chance(series: Series, lines: Indices, nu: Reals, errors: Reals) -> float:
@@ -50,9 +57,15 @@ def fundamental(nu: Reals, errors: Reals, sizes: Reals, resolution: float) -> Se
         return None
     nu, errors, best, best_divisor = np.abs(nu), np.maximum(errors, 1e-9 * resolution), None, 1
     for divisor in range(1, _HIGHEST_DIVISOR + 1):
-        series = _series(nu[0], divisor, nu, errors, resolution)
+        series = _series(divisor, nu, errors, resolution, _SLACK)
+        if np.count_nonzero(series.numbers) < 3:
+            series = _series(divisor, nu, errors, resolution, _SLACK_OF_A_PAIR)
         members = series.numbers > 0
-        if not members[sizes >= MAIN * sizes[0]].all() or divisor % best_divisor:
+        # A sideband or a stray line does not undo a series whose other members far outweigh it.
+        strangers = sizes[~members & (sizes >= MAIN * sizes[0])]
+        if strangers @ strangers > _STRANGERS * (sizes[1:] ** 2 @ members[1:]):
+            continue
+        if divisor % best_divisor:
             continue
         # Any two lines are high harmonics of some frequency. A true series is not so thin.
         if 1 not in series.numbers and series.numbers.max() > 4 * members.sum():

@@ -11,6 +11,7 @@ import numpy as np
 from estimator.arrays import Array, Reals
 from estimator.solvers.budget import Budget
 from estimator.solvers.lines.fit import Fit
+from estimator.solvers.lines.harmonics import MAIN
 from estimator.solvers.lines.record import Record
 from estimator.solvers.lines.residual import Residual, rarity
 from estimator.solvers.lines.sampling import Sampling
@@ -39,14 +40,44 @@ class Search:
         self.doubts: dict[int, float] = {}
         """For a line's place in the fit, an alias that fits about as well."""
         self.is_full = False
+        self.unsteady: float | None = None
+        """The frequency of the highest peak that no steady line explains."""
 
     def run(self) -> None:
         if not self._record.energy or self._sampling.low >= self._sampling.high:
             return
         for _ in range(_MOST_ROUNDS):
             if self._budget.is_spent() or not (self._extend() or self._trade_aliases()):
-                return
-        self.is_full = True
+                break
+        else:
+            self.is_full = True
+        if not self.is_full:
+            self._note_unsteady()
+
+    def _note_unsteady(self) -> None:
+        """Look for a peak that stands well above the wider noise, but not above its own hump.
+
+        If it outdoes every line, as the sunspot cycle does, it is what the user is looking for. So
+        one line stands for it, whose errors follow from the height of the hump.
+        """
+        residual, record, fit = self.residual, self._record, self.residual.fit
+        peaks, gains = residual.summits(residual.peaks(8), 0.3)
+        largest = np.abs(fit.amplitudes).max(initial=0) ** 2 * record.n * record.parts / 2
+        is_clear = self.evidence(residual, peaks, gains, with_humps=False) > 2
+        gains = np.where(is_clear & (gains > MAIN**2 * largest), gains, 0)
+        if not gains.any():
+            return
+        self.unsteady = float(peaks[gains.argmax()])
+        is_apart = (np.abs(fit.nu - self.unsteady) > 2 * record.resolution).all()
+        if (
+            gains.max() > largest
+            and is_apart
+            and self._room(fit) > 0
+            and not self._budget.is_spent()
+        ):
+            extended = self._refined(np.r_[fit.nu, self.unsteady])
+            if len(extended.nu) > len(fit.nu):
+                self.residual = Residual(extended)
 
     def _room(self, fit: Fit) -> int:
         """For more lines, each of which takes three numbers from the data."""
