@@ -12,7 +12,7 @@ from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
-from benchmarks.accuracy import faults, scoreboard, scores
+from benchmarks.accuracy import faults, scoreboard, scores, spectra
 from benchmarks.accuracy.scenes import SCENES
 from benchmarks.accuracy.tables import TABLES
 from estimator.warm_up import compile_kernels
@@ -66,7 +66,11 @@ def _faults(pool: Executor, seeds: range, _record: bool) -> dict[str, str]:
     return sections
 
 
-_PARTS = {"estimates": ("accuracy.md", _estimates), "faults": ("faults.md", _faults)}
+_PARTS = {
+    "estimates": ("accuracy.md", _estimates),
+    "faults": ("faults.md", _faults),
+    "spectra": ("spectra.md", spectra.sections),
+}
 
 
 def main() -> None:
