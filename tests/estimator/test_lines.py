@@ -242,6 +242,33 @@ def test_outliers_are_named_with_their_source_also_after_a_merge(glitches):
     assert f"sample {801 + glitches[0]} from the source 'probe 7'" in warning.detail
 
 
+@pytest.mark.parametrize("where", [np.s_[500:700], np.s_[::7], np.s_[-900:]])
+def test_a_marker_for_missing_readings_is_named_however_often_it_comes(where):
+    x = np.sort(uneven(4000, 100))
+    y = tone(0.8, x) + noise(x, 0.1)
+    assert codes(observed(x, np.minimum(y, 0.7), 2).auto()) == []  # Clipping leaves no gap.
+    y[where] = -999
+    assert "--missing -999" in observed(x, y, 2).auto().warnings[0].detail
+
+
+@pytest.mark.parametrize("hours", [6, 9, 12])
+def test_a_daily_cycle_is_found_from_working_hours_alone(hours):
+    x = np.arange(24 * 90.0)
+    x = x[(x % 24 < hours) & (x // 24 % 7 < 5)]
+    for seed in range(4):
+        y = tone(1 / 24, x, seed) + 0.3 * tone(0.1317, x) + noise(x, 0.1, seed)
+        found = observed(x, y, 0.5).auto()
+        assert_allclose(np.sort(column(found, "frequency")), [1 / 24, 0.1317], 2e-3)
+        assert set(codes(found)) <= {"aliased"}
+
+
+def test_sixteen_clean_samples_at_uneven_times_show_their_line():
+    for seed in range(8):
+        x = uneven(16, 10, seed)
+        found = observed(x, tone(1.3, x) + noise(x, 0.03, seed), 2).auto()
+        assert_allclose(column(found, "frequency"), [1.3], 0.01)
+
+
 def test_a_spent_budget_is_said_and_an_empty_model_answers():
     assert codes(observed(EVEN, tone(0.8, EVEN), 2).auto(time_budget=0))[-1] == "not_converged"
     empty = Spectrum(1).auto()

@@ -77,6 +77,27 @@ def outliers(
         )
 
 
+def marker(stretch: Stretch, energy: float) -> Iterator[Caveat]:
+    """A value such as −999 for "no reading". Where there are many, no single one stands out."""
+    spread = math.sqrt(stretch.energy / stretch.weight)
+    if not energy > _DOMINANT * stretch.energy:
+        return  # The lines explain it, as they do the "off" of a machine that runs by the clock.
+    y = stretch.extremes[:, Y]
+    for value in (y.min(), y.max()):
+        is_marker, rest = y == value, y[y != value]
+        if is_marker.sum() < 3 or len(np.unique(rest)) < 2:
+            continue
+        gap = np.abs(rest - value).min()
+        if gap > max(4 * np.ptp(rest), 2 * spread):
+            first = stretch.extremes[is_marker][0]
+            yield Caveat(
+                "outliers",
+                f"Many samples have the value {value:g}, far from all others, and they may hide "
+                f"lines. One is sample {int(first[NUMBER])}, at x = {first[X]:.12g}. If it marks a "
+                f"missing reading, send the data to a new session with --missing {value:g}.",
+            )
+
+
 def _listed(frequencies: Reals) -> str:
     return ", ".join(f"{frequency:.6g}" for frequency in frequencies[:3])
 

@@ -15,6 +15,7 @@ _POINTS = 192  # At which a neighbourhood's periodogram is read
 _CLIP = 4.0  # An ordinate counts as at most this many times the noise, as it may be a line's.
 _SLOPE_SPREAD = 2.0  # Of the noise's power law, before any data
 _HUMP_ORDINATES = 12  # What the median of the closest 16 is worth
+_LEAST_SEEN = 0.01  # Of a sinusoid, that the samples must show for it to count in full
 _FAINTEST = 1e-24  # The noise that the error of the sums amounts to
 
 
@@ -47,14 +48,20 @@ class Residual:
         """The periodogram, with a row for each sign of frequency."""
 
     def gains(self, nu: Reals, sums: Array | None = None) -> Reals:
-        """The energy that one more line would explain, if the others stayed as they are."""
+        """The energy that one more line would explain, if the others stayed as they are.
+
+        The level may move with it: seen only by day, a daily cycle is much like a constant.
+        """
         sums, n = self.transform.at(nu) if sums is None else sums, self._record.n
+        single = self._record.window.at(nu)
+        own = np.maximum(n - power_of(single) / n, _LEAST_SEEN * n)
         if self._record.is_complex:
-            return power_of(sums) / n
+            return power_of(sums) / own
         # Turned by half the phase of W(2ν), the cosine and the sine are orthogonal.
-        double = self._record.window.at(2 * nu)
+        double = self._record.window.at(2 * nu) - single**2 / n
         turned, overlap = sums * np.exp(-0.5j * np.angle(double)), np.abs(double)
-        gains: Reals = turned.real**2 / (n + overlap) + turned.imag**2 / (1.01 * n - overlap)
+        lesser = np.maximum(own - overlap, _LEAST_SEEN * n)
+        gains: Reals = turned.real**2 / (own + overlap) + turned.imag**2 / lesser
         return 2 * gains
 
     def summits(self, nu: Reals, reach: float) -> tuple[Reals, Reals]:
@@ -100,10 +107,15 @@ class Residual:
         lowest = np.abs(twins).argmin(axis=1)
         alias = twins[np.arange(len(nu)), lowest]
         theirs = self._noise_near(np.where(np.abs(alias) < np.abs(nu), alias, nu), with_humps)
-        brought = theirs.level * np.tile(sampling.likeness(sampling.echoes), 2)[lowest]
+        likeness = np.tile(sampling.likeness(sampling.echoes), 2)[lowest]
+        brought = theirs.level * likeness
         ratios = np.full(len(nu), 30.0)  # About where a line starts to count
         with_alias = rarity(ratios * own.level / brought, theirs.sloping)
         is_worse = with_alias < 0.8 * rarity(ratios, own.sloping)
+        # A line takes little of the noise at a weak alias along, so that noise would still show.
+        is_worse &= (likeness > 0.6) | (brought > own.level)
+        # A daily line in daytime samples has its alias at 0, where the trend takes the noise.
+        is_worse &= np.abs(alias) > 0.3 * self._record.resolution
         worse = theirs._replace(level=np.maximum(brought, own.level))
         return Noise(*np.where(is_worse, worse, own))
 

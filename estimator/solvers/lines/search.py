@@ -221,9 +221,10 @@ class Search:
         """What a line would explain at each of these frequencies, in place of its own."""
         fit, window = self.residual.fit, self._record.window
         nu, amplitude = fit.nu[line], fit.amplitudes[line]
-        own = amplitude * window.at(twins - nu)
+        own, mean = amplitude * window.at(twins - nu), amplitude * window.at(-nu) / self._record.n
         if not self._record.is_complex:
-            own = (own + np.conj(amplitude) * window.at(twins + nu)) / 2
+            own, mean = (own + np.conj(amplitude) * window.at(twins + nu)) / 2, mean.real
+        own -= mean * window.at(twins)
         return self.residual.gains(twins, self.residual.transform.at(twins) + own)
 
     def _trade_aliases(self) -> bool:
@@ -266,13 +267,18 @@ class Search:
     def _allowance(self, nu: float, twin: float, margin: float) -> float:
         """How much worse the fit may get by a move.
 
-        A harmonic is favoured, and so is the lower alias if the times are nearly even.
+        A harmonic is favoured. So is the lower alias, if the times are nearly even or the other is
+        its harmonic.
         """
-        is_overtone = self._is_overtone(self.residual.fit, np.array([nu, twin]))
-        if is_overtone[0] != is_overtone[1]:
+        fit = self.residual.fit
+        is_overtone = self._is_overtone(fit, np.array([nu, twin]))
+        # The overtones are those of the strongest line, and would move along with it.
+        is_strongest = nu == fit.nu[np.argmax(np.abs(fit.amplitudes))]
+        if is_overtone[0] != is_overtone[1] and not is_strongest:
             return 0.5 * margin if is_overtone[1] else -0.6 * margin
         distances = np.array([twin - nu] if self._record.is_complex else [twin - nu, twin + nu])
         is_alike = self._sampling.likeness(distances) > 0.95
-        if (is_alike & (np.abs(distances) > self._sampling.neighbourhood / 4)).any():
+        is_alike &= np.abs(distances) > self._sampling.neighbourhood / 4
+        if is_alike.any() or (is_strongest and is_overtone[1]):
             return 0.5 * margin if abs(twin) < abs(nu) else -0.6 * margin
         return -0.01 * margin

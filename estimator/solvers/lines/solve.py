@@ -169,6 +169,7 @@ def find_lines(snapshot: Snapshot, budget: Budget) -> SpectrumEstimate:
     is_resolved = fit.energy > 10 * fit.rounding
     warnings = [
         *(caveats.outliers(stretch, curve, energy, snapshot.sources) if is_resolved else ()),
+        *caveats.marker(stretch, energy),
         *caveats.left_out(snapshot.n, stretch),
         *caveats.of_search(search, settings.trend),
         *[_UNRESOLVED] * (not is_resolved and degrees > 0),
