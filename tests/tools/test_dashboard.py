@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.calls import ADMIN_KEY, ok
 from tests.processes import Service, program
 from tests.scenes import published, scene
+from tests.spectra import noise, tone, uneven
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 expect.set_options(timeout=20_000)
@@ -78,6 +79,20 @@ def test_a_page_updates_live_and_switches_estimates_by_keyboard(page, service, c
     assert [error for error in bars["error_x"]["array"] if error] == (2 * refit.std_error).tolist()
     client.delete(sid)
     expect(part(page, "error")).to_contain_text("no session")
+
+
+def test_a_spectrum_shows_its_lines_whichever_estimate_the_link_names(page, service, client, sid):
+    client.create(sid, dictionary={"kind": "spectrum", "max_frequency": 3}, time_unit="d")
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{service.url}/#/sessions/{sid}?estimate=refit")
+    expect(part(page, "table")).to_contain_text("No line stands out")
+    x = uneven(300, 50)
+    client.send(sid, x, 2 * tone(0.7, x) + tone(1.9, x) + noise(x, 0.1))
+    expect(part(page, "support")).to_have_text("2")
+    expect(page.locator(".xtitle")).to_contain_text("cycles per d")
+    assert chart(page)[-1]["x"] == pytest.approx([0.7, 1.9], 1e-3)
+    expect(part(page, "table").locator("tbody tr")).to_have_count(2)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 @pytest.mark.parametrize(

@@ -65,10 +65,12 @@ function byIndex(estimate, xTitle, name) {
   return stems(support, support.map((i) => all[i]), [0, estimate.p - 1], titles, marks);
 }
 
-function spectrum({ dictionary }, { components }) {
-  const range = [Math.min(...dictionary.frequencies), Math.max(...dictionary.frequencies)];
+function spectrum({ dictionary, dtype, time_unit }, { components }) {
+  const { min_frequency, max_frequency } = dictionary;
+  const ends = dictionary.frequencies ?? [dtype === "complex" ? -max_frequency : min_frequency, max_frequency];
+  const range = [Math.min(...ends), Math.max(...ends)];
   const [x, y] = ["frequency", "amplitude"].map((name) => components.map((line) => line[name]));
-  return stems(x, y, range, ["Frequency, cycles per unit of x", "Amplitude"]);
+  return stems(x, y, range, [`Frequency, cycles per ${time_unit ?? "unit of x"}`, "Amplitude"]);
 }
 
 function image({ dictionary }, estimate) {
@@ -118,7 +120,7 @@ function namedBars(estimate) {
 
 function figure(session, estimate) {
   const kind = session.dictionary?.kind;
-  if (kind === "sinusoids") return spectrum(session, estimate);
+  if (kind === "sinusoids" || kind === "spectrum") return spectrum(session, estimate);
   if (kind === "fourier2d") return image(session, estimate);
   if (kind === "fir") return byIndex(estimate, "Lag, samples", "Response");
   if (estimate.features && estimate.p <= MOST_NAMED) return namedBars(estimate);

@@ -26,10 +26,13 @@ export function digits(value, precision = 4) {
 }
 
 export function kindOf(session) {
-  const names = { sinusoids: "Spectrum", fir: "Impulse response", fourier2d: "Image" };
+  const names = { spectrum: "Spectrum", sinusoids: "Spectrum", fir: "Impulse response", fourier2d: "Image" };
   const kind = names[session.dictionary?.kind] ?? "Regression";
   return session.dtype === "complex" ? `${kind}, complex` : kind;
 }
+
+/** Such a session finds its own lines. So it has no fixed p, and no estimate but auto. */
+export const findsLines = (session) => session.dictionary?.kind === "spectrum";
 
 export function pause(milliseconds) {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));

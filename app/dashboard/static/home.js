@@ -1,14 +1,14 @@
 // The list of sessions.
 
 import { fetchJson, token } from "./api.js";
-import { count, element, kindOf, pause, showPage } from "./dom.js";
+import { count, element, findsLines, kindOf, pause, showPage } from "./dom.js";
 import { enableUpload } from "./upload.js";
 
 const PAGE = 100;
 
 function cells(session) {
   const time = session.n ? new Date(session.updated_at).toLocaleString() : "–";
-  return [kindOf(session), count(session.p), count(session.n), time];
+  return [kindOf(session), findsLines(session) ? "–" : count(session.p), count(session.n), time];
 }
 
 function newRow(id) {

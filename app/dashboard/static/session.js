@@ -2,13 +2,18 @@
 
 import { Refusal, estimates, fetchJson, sessionPath } from "./api.js";
 import { discard, draw } from "./charts.js";
-import { count, digits, element, kindOf, pause, showPage } from "./dom.js";
+import { count, digits, element, findsLines, kindOf, pause, showPage } from "./dom.js";
 import { tabulate, toCsv } from "./terms.js";
 import { uploadNotes } from "./upload.js";
 
 const MOST_ROWS = 25;
 
 function describe(session) {
+  if (findsLines(session)) {
+    const { max_frequency, trend } = session.dictionary;
+    const band = `up to ${digits(max_frequency)} cycles per ${session.time_unit ?? "unit of x"}`;
+    return [kindOf(session), band, `a trend of degree ${trend}`].join(" · ");
+  }
   const traits = [kindOf(session), `${count(session.p)} coefficients`];
   if (session.intercept) traits.push("with an intercept");
   if (session.forgetting < 1) traits.push(`forgetting ${session.forgetting}`);
@@ -21,7 +26,8 @@ function table(session, estimate) {
   const line = (tag, values) =>
     element("tr", {}, ...values.map((text, i) => element(tag, { className: i ? "number" : "" }, text)));
   const shown = (value, i) => (typeof value === "string" ? value : digits(value, i ? 4 : 8));
-  const caption = hidden ? `${count(hidden)} more are in the CSV file.` : "Every coefficient is zero.";
+  const nothing = findsLines(session) ? "No line stands out from the noise." : "Every coefficient is zero.";
+  const caption = hidden ? `${count(hidden)} more are in the CSV file.` : nothing;
   return element(
     "table",
     {},
@@ -41,7 +47,9 @@ function download(session, estimate) {
 async function render(part, session, estimate) {
   part("n").textContent = count(estimate.n);
   part("rmse").textContent = digits(estimate.prequential_rmse, 3);
-  part("support").textContent = `${count(estimate.support.length)} of ${count(estimate.p)}`;
+  part("support").textContent = findsLines(session)
+    ? count(estimate.components.length)
+    : `${count(estimate.support.length)} of ${count(estimate.p)}`;
   part("noise").textContent = digits(estimate.noise_std, 3);
   const warnings = estimate.warnings.map(({ detail }) => element("p", { className: "note" }, detail));
   part("warnings").replaceChildren(...warnings);
@@ -90,6 +98,10 @@ export function showSession(id, chosen, signal) {
   let stream;
 
   function chooseQuery(session) {
+    if (findsLines(session)) {
+      [estimate.value, estimate.disabled] = ["auto", true];
+      part("support").previousElementSibling.textContent = "Lines";
+    }
     estimate.value ||= session.sweeps ? "online" : "exact";
     part("penalty").hidden = !["lasso", "ridge"].includes(estimate.value);
     const query = { estimate: estimate.value, ...(!part("penalty").hidden && { lam: lam.value }) };

@@ -34,7 +34,7 @@ export function tabulate(session, estimate, { withZeros, limit = Infinity }) {
   const terms = (estimate.components ?? plainTerms(estimate, withZeros)).map(flatten);
   const headings = terms.length ? Object.keys(terms[0]) : ["term", "value"];
   const rows = terms.slice(0, limit).map(Object.values);
-  if (session.intercept) {
+  if (session.intercept && !estimate.trend) {
     const { re, im } = isComplex(estimate.intercept) ? estimate.intercept : { re: estimate.intercept };
     const polar = headings.indexOf("amplitude");
     const values = polar < 0 ? [re, im] : [Math.hypot(re, im ?? 0), Math.atan2(im ?? 0, re)];
