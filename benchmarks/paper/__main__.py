@@ -10,7 +10,7 @@ import numpy as np
 from rich.progress import track
 
 from benchmarks import pages
-from benchmarks.paper import claims, experiments, figures
+from benchmarks.paper import claims, experiments, figures, off_grid
 from benchmarks.paper.summary import Summary
 from estimator.warm_up import compile_kernels
 
@@ -59,7 +59,9 @@ def main() -> None:
             for seed in range(arguments.runs)
             for name in _EXPERIMENTS[:-1]
         }
-        for job in track(as_completed(jobs.values()), "Monte Carlo runs", len(jobs)):
+        moved = [pool.submit(off_grid.run, seed, counts) for seed in range(arguments.runs)]
+        everything = [*jobs.values(), *moved]
+        for job in track(as_completed(everything), "Monte Carlo runs", len(everything)):
             job.result()
     summaries = {
         name: Summary(
@@ -80,6 +82,7 @@ def main() -> None:
     sections = {
         "run": f"{arguments.runs} Monte Carlo runs, in {minutes:.1f} minutes on {pages.machine()}.",
         "claims": pages.table(("The paper says", "Here (dB)", "Holds"), verdicts),
+        "off grid": off_grid.report(folder, counts, [job.result() for job in moved]),
         "times": _times(summaries["sparse"], radar.result()),
     }
     for name, text in sections.items():

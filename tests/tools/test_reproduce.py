@@ -24,4 +24,6 @@ def test_the_quick_mode_draws_every_figure_and_tells_true_claims_from_false(tmp_
     rows = [line.strip("| ").split(" | ") for line in printed.splitlines() if line.startswith("|")]
     verdicts = {row[0]: row[-1] for row in rows}
     assert verdicts["Oracle RLS bounds the error from below"] == "yes"
+    gridded, spectrum = next(map(float, row[2:]) for row in rows if row[0] == "1,000")
+    assert spectrum < -40 < -20 < gridded
     assert verdicts["More sweeps reach the minimiser"] == "**no**"
