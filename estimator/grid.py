@@ -6,7 +6,6 @@ order their samples came.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -170,7 +169,7 @@ class Grid:
             self._admit(wanted[np.r_[True, wanted[1:] != wanted[:-1]]])
         self.n += len(x)
 
-    def merge(self, other: "Grid", source_numbers: Sequence[int]) -> None:
+    def merge(self, other: "Grid", source_numbers: Indices) -> None:
         """Add a grid with the same step. `source_numbers` has ours for each of its sources."""
         if len(other.keys):
             self._admit(other.keys)

@@ -22,6 +22,7 @@ from app.ingest.spec import (
     validated,
 )
 from app.sessions.live import LiveSession
+from app.sessions.readings import Query
 from app.store.catalog import Record
 from estimator.dictionaries.declaration import StrictModel
 from estimator.models import Spec
@@ -103,7 +104,12 @@ async def get_sources(call: Call) -> Response:
 
     async def read(live: LiveSession) -> Response:
         await live.sync()
-        _, reports = await live.replica.inspect(lambda model: model.sources(), quick=True)
+        estimate = None
+        if not live.spec.has_online:
+            estimate = (await live.readings.get(Query(live.spec.default_estimate))).estimate
+        _, reports = await live.replica.inspect(
+            lambda model: model.sources(estimate), quick=estimate is None
+        )
         return json_response({"sources": [vars(report) for report in reports]})
 
     return await call.use(read)

@@ -75,8 +75,11 @@ class Model(ABC):
         """The table in which `absorb` and `merge` count each source's samples, if there is one."""
         return None
 
-    def sources(self) -> list[SourceReport]:
-        """Each source's count and recent errors, worst first."""
+    def sources(self, estimate: Estimate | None = None) -> list[SourceReport]:
+        """Each source's count and recent errors, worst first.
+
+        A model with no running estimate measures them against `estimate`, or else solves for one.
+        """
         senders = self.senders
         return senders.reports(self.settings["dtype"] == "complex") if senders else []
 

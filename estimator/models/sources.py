@@ -35,7 +35,10 @@ _SIGNED = ("last_real", "last_imag", "real_sum", "imag_sum", "old_real", "old_im
 
 @dataclass(frozen=True)
 class SourceReport:
-    """`rmse` and `bias` are of the one-step-ahead errors of its newest 50 to 100 samples."""
+    """`rmse` and `bias` are of the one-step-ahead errors of its newest 50 to 100 samples.
+
+    A spectrum makes no such predictions, and gives the residuals of the newest 50 instead.
+    """
 
     source: str
     n: int
@@ -84,6 +87,11 @@ class Sources:
     def has_names(self) -> bool:
         return len(self._names) > _FIRST_NAMED
 
+    @property
+    def names(self) -> Sequence[str]:
+        """By slot."""
+        return self._names
+
     def name(self, slot: float) -> str:
         return self._names[int(slot)]
 
@@ -118,15 +126,20 @@ class Sources:
         return total
 
     def reports(self, is_complex: bool) -> list[SourceReport]:
-        """Worst first. There are none until a sample has named its source."""
+        """Worst first."""
+        found = self.reports_by_slot(is_complex).values()
+        return sorted(found, key=lambda report: -(report.rmse or 0))
+
+    def reports_by_slot(self, is_complex: bool) -> dict[int, SourceReport]:
+        """There are none until a sample has named its source."""
         if not self.table["n"][_POOLED:].any():
-            return []
+            return {}
         weights, real, imag, squares = (self._recent(name).tolist() for name in _SUMS)
-        found = []
+        found = {}
         for slot in np.flatnonzero(self.table["n"]).tolist():
             record, weight = self.table[slot], weights[slot]
             total, seen = complex(real[slot], imag[slot]), record["last_seen"] / 1000
-            report = SourceReport(
+            found[slot] = SourceReport(
                 source=self._names[slot],
                 n=int(record["n"]),
                 last_seen=datetime.fromtimestamp(seen, UTC) if seen else None,
@@ -136,8 +149,7 @@ class Sources:
                 weight=float(record["trust"]),
                 pooled=slot == _POOLED,
             )
-            found.append(report)
-        return sorted(found, key=lambda report: -(report.rmse or 0))
+        return found
 
     def worst(self) -> WorstSource | None:
         if not self.has_names:
@@ -200,3 +212,7 @@ def sender_names(manifest: Manifest) -> list[str]:
             raise ValueError("its senders are not a list of names")
         "".join(names).encode()  # JSON can spell half a character, which no response could hold.
         return names
+
+
+def count_of_slots(manifest: Manifest) -> int:
+    return _FIRST_NAMED + len(sender_names(manifest))

@@ -1,6 +1,7 @@
 """A model that finds spectral lines by itself, at frequencies off any grid."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Sequence
 from types import MappingProxyType
 from typing import Any, Self, cast
 
@@ -15,7 +16,9 @@ from estimator.errors import InvalidInputError, InvalidStateError, MergeError
 from estimator.grid import MOST_BLOCKS, Blocks, Grid
 from estimator.kernels.spreading import BLOCK
 from estimator.models.interface import Model, Runs, Spec
+from estimator.models.recent import BYTES_PER_SOURCE, RecentSamples
 from estimator.models.recursion import sample_dtype
+from estimator.models.sources import SourceReport, Sources, as_runs, count_of_slots
 from estimator.solvers import DEFAULT_TIME_BUDGET, Budget, Estimate, Solver
 from estimator.solvers.lines import Snapshot, SpectrumEstimate, find_lines
 from estimator.solvers.lines.estimate import as_times
@@ -29,6 +32,10 @@ _AUTO = Solver("auto", find_lines, SpectrumEstimate)
 # A spectrum always has a constant and never sweeps, whatever a request says of these.
 _FIXED = {"intercept": True, "sweeps": 0, "forgetting": 1.0}
 _NO_SOURCES = np.zeros(0, np.intp)
+
+
+def _block_bytes(parts: int) -> int:
+    return 8 * sum(map(math.prod, Blocks.shapes(1, parts)))
 
 
 class Spectrum(Model):
@@ -60,7 +67,7 @@ class Spectrum(Model):
             raise InvalidInputError(": ".join([*map(str, first["loc"]), cause])) from None
         self.dtype, self._time_unit = sample_dtype(dtype), time_unit_setting(time_unit)
         self.grid = Grid(self._dictionary.max_frequency, self.dtype.kind == "c")
-        self._sources = {"": 0}  # The number under which the grid knows each
+        self.recent = RecentSamples()
 
     @property
     def n(self) -> int:
@@ -78,7 +85,8 @@ class Spectrum(Model):
 
     @property
     def fullness(self) -> float:
-        return max(len(self.grid.keys), 1) / MOST_BLOCKS
+        sources = (len(self.senders.names) - 2) * BYTES_PER_SOURCE / _block_bytes(self.grid.parts)
+        return (max(len(self.grid.keys), 1) + sources) / MOST_BLOCKS
 
     @property
     def solve_fullness(self) -> float:
@@ -87,29 +95,42 @@ class Spectrum(Model):
         return min((int(keys[-1] - keys[0]) + 1 if len(keys) else 1) / MOST_BLOCKS, 1)
 
     def observe(
-        self, x: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None, source: str = ""
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        weight: ArrayLike | None = None,
+        source: str | Sequence[str] = "",
     ) -> None:
-        """Take in one sample or many. `weight` is an inverse noise variance."""
+        """Take in one sample or many.
+
+        `weight` is an inverse noise variance. `source` names the device, of all samples or of each.
+        """
         times = as_times(x)
         values, weights = as_values(y, len(times), self.dtype), as_weights(weight, len(times))
-        self.absorb(times, values, weights, [(source, len(times))] if source else [])
-
-    def number_sources(self, names: Iterable[str]) -> list[int]:
-        return [self._sources.setdefault(name, len(self._sources)) for name in names]
+        self.absorb(times, values, weights, as_runs(source, len(times)))
 
     def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
-        numbers = _NO_SOURCES
-        if sources:
-            names, counts = zip(*sources, strict=True)
-            numbers = np.repeat(self.number_sources(names), counts)
-        self.grid.add(inputs, values, weights, numbers)
+        if len(values):
+            slots = self.senders.slots(sources)
+            self.recent.add(slots, inputs, values, weights)
+            each = np.broadcast_to(slots, len(values)) if sources else _NO_SOURCES
+            self.grid.add(inputs, values, weights, each)
+
+    @property
+    def senders(self) -> Sources:
+        return self.recent.sources
+
+    def sources(self, estimate: Estimate | None = None) -> list[SourceReport]:
+        if not self.senders.table["n"][1:].any():
+            return []  # No sample has named its source, so there is no need to solve.
+        return self.recent.reports((estimate or self.auto()).predict, self.dtype.kind == "c")
 
     def auto(self, time_budget: float = DEFAULT_TIME_BUDGET) -> SpectrumEstimate:
         """The lines, with standard errors, and the trend. The model stays as it is."""
         return find_lines(self.snapshot(_AUTO), Budget(time_budget))
 
     def snapshot(self, solver: Solver) -> Snapshot:
-        is_complex, sources = self.dtype.kind == "c", tuple(self._sources)
+        is_complex, sources = self.dtype.kind == "c", tuple(self.senders.names)
         return Snapshot(self._dictionary, is_complex, self.n, self.grid.stretch(), sources)
 
     def merge(self, other: Self) -> None:
@@ -117,10 +138,11 @@ class Spectrum(Model):
         if other is self:
             raise MergeError("a model cannot be merged with itself")
         check_mergeable(self.settings, other.settings)
-        self.grid.merge(other.grid, self.number_sources(other._sources))
+        self.grid.merge(other.grid, self.recent.merge(other.recent, self.n))
 
     def saved(self) -> Saved:
-        return saved_grid(self.grid, list(self._sources)[1:])
+        grid, recent = saved_grid(self.grid), self.recent.saved()
+        return Saved({**grid.fields, **recent.fields}, {**grid.arrays, **recent.arrays})
 
 
 class SpectrumSpec(Spec):
@@ -134,6 +156,11 @@ class SpectrumSpec(Spec):
             raise InvalidInputError(
                 "a spectrum cannot have forgetting: it lets its oldest samples go by itself"
             )
+        if settings.get("robust"):
+            raise InvalidInputError(
+                "a spectrum cannot be robust: it has no running estimate to judge a sample by. "
+                "It warns of outliers. With known frequencies, use a robust sinusoids session"
+            )
         super().__init__(settings | _FIXED)
 
     def create(self) -> Spectrum:
@@ -145,8 +172,8 @@ class SpectrumSpec(Spec):
             model = self.create()
         except (InvalidInputError, TypeError) as error:
             raise InvalidStateError(f"the state's settings are unusable: {error}") from None
-        fill_grid(model.grid, manifest, archive, trusted)
-        model.number_sources(manifest.sources)
+        fill_grid(model.grid, manifest, archive, trusted, count_of_slots(manifest))
+        model.recent.load(manifest, archive, model.n, self.is_complex)
         return model
 
     def predict(
@@ -173,8 +200,7 @@ class SpectrumSpec(Spec):
 
     @property
     def state_bytes(self) -> int:
-        shapes = Blocks.shapes(MOST_BLOCKS, 1 + self.is_complex)
-        return 8 * sum(int(np.prod(shape)) for shape in shapes)
+        return MOST_BLOCKS * _block_bytes(1 + self.is_complex)
 
     def solve_bytes(self, fullness: float) -> int:
         return int(20 * MOST_BLOCKS * BLOCK * self.dtype.itemsize * fullness) + 2**23

@@ -3,7 +3,6 @@
 import numpy as np
 
 from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array, Indices, Reals
-from estimator.errors import InvalidStateError
 from estimator.grid import MOST_BLOCKS, Blocks, Grid
 from estimator.kernels.spreading import (
     BLOCK,
@@ -35,12 +34,14 @@ _SLACK = 1e-6
 _MASS = POLYNOMIALS[-1].sum()  # What a sample of weight 1 adds to all cells together
 
 
-def saved_grid(grid: Grid, sources: list[str]) -> Saved:
-    fields = {"n": grid.n, "blocks": len(grid.keys), "sources": sources}
+def saved_grid(grid: Grid) -> Saved:
+    fields = {"n": grid.n, "blocks": len(grid.keys)}
     return Saved(fields, {"keys": grid.keys, **grid.blocks()._asdict()})
 
 
-def fill_grid(grid: Grid, manifest: Manifest, archive: Archive, trusted: bool) -> None:
+def fill_grid(
+    grid: Grid, manifest: Manifest, archive: Archive, trusted: bool, source_count: int
+) -> None:
     with reading_manifest():
         n, count = manifest.fields["n"], manifest.fields["blocks"]
         for name, value, most in (("n", n, 2**53), ("count of blocks", count, MOST_BLOCKS)):
@@ -51,13 +52,11 @@ def fill_grid(grid: Grid, manifest: Manifest, archive: Archive, trusted: bool) -
     blocks = Blocks(
         *(archive.array(name, shape, float).astype(float, "C") for name, shape in shapes)
     )
-    if len(set(manifest.sources)) < len(manifest.sources) or "" in manifest.sources:
-        raise InvalidStateError("the state's sources are not different names")
     if not trusted:
         with np.errstate(all="ignore"):  # NaN and infinity fail every comparison.
             _check_totals(n, keys, blocks.totals, grid)
             _check_cells(keys, blocks, grid)
-            _check_extremes(n, blocks, len(manifest.sources), grid.parts)
+            _check_extremes(n, blocks, source_count, grid.parts)
     grid.fill(n, keys, blocks)
 
 
@@ -116,7 +115,7 @@ def _check_extremes(n: int, blocks: Blocks, source_count: int, parts: int) -> No
     require(not kept[~is_used].any(), "more samples are kept than were seen")
     is_possible = (
         _is_whole(kept[..., NUMBER], 1, n)
-        & _is_whole(kept[..., SOURCE], 0, source_count)
+        & _is_whole(kept[..., SOURCE], 0, source_count - 1)
         & (kept[..., X] >= totals[..., FIRST])
         & (kept[..., X] <= totals[..., LAST])
         & (kept[..., SAMPLE_WEIGHT] >= MIN_WEIGHT)

@@ -166,7 +166,7 @@ def change(index, how):
         ({"manifest": {"n": -1}}, "its n is -1"),
         ({"manifest": {"blocks": 10**9}}, "count of blocks"),
         ({"manifest": {"blocks": 2}}, "'keys'"),
-        ({"manifest": {"sources": ["a", "a"]}}, "not different names"),
+        ({"senders": lambda table: 2 * table}, "counts and n disagree"),
         ({"keys": lambda keys: keys[::-1]}, "out of order"),
         ({"keys": lambda keys: keys + 2**61}, "out of range"),
         ({"keys": lambda keys: keys + 1}, "times lie outside"),
@@ -179,7 +179,7 @@ def change(index, how):
         ({"cells": change((0, 1, 500), lambda y: y + 9)}, "values do not add up"),
         ({"cells": change((0, 1, [500, 501]), lambda y: y + np.array([1e4, -1e4]))}, "above 1"),
         ({"cells": change((0, 1, 500), lambda y: np.nan)}, "NaN"),
-        ({"extremes": change((0, 0, 0, SOURCE), lambda s: 1)}, "kept sample"),
+        ({"extremes": change((0, 0, 0, SOURCE), lambda s: 2)}, "kept sample"),
         ({"extremes": change((0, 0, 0, NUMBER), lambda s: 301)}, "kept sample"),
     ],
 )
@@ -204,3 +204,39 @@ def test_every_true_state_passes_the_checks_and_can_be_solved():
         model.merge(observed(x[::-1], y, 1.1, w[::-1], trend=model.settings["dictionary"]["trend"]))
         found = loads(dumps(model)).auto()
         assert np.isfinite([found.noise_std, found.r_squared, *found.predict(x)]).all()
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_sources_are_the_same_however_cut_and_keep_their_errors_in_a_merge(dtype):
+    x, names = uneven(900, 100), ["a", "b", "c"] * 300
+    y = (tone(0.3, x) + noise(x, 0.1) + 0.4 * (np.arange(900) % 3 == 1)).astype(dtype)
+    whole, cut, first, second = (Spectrum(1, dtype=dtype) for _ in range(4))
+    whole.observe(x, y, source=names)
+    for part in np.split(np.arange(900), [1, 2, 2, 500, 890]):
+        cut.observe(x[part], y[part], source=[names[i] for i in part])
+    assert dumps(cut) == dumps(whole)
+    first.observe(x[:869], y[:869], source=names[:869])
+    second.observe(x[869:], y[869:], source=names[869:])
+    first.merge(loads(dumps(second)))
+    bias = np.mean((y - whole.auto().predict(x))[1::3][-50:])
+    for worst, *_ in (whole.sources(), first.sources()):
+        assert (worst.source, worst.n, worst.bias) == ("b", 300, pytest.approx(bias, 1e-4))
+
+
+def test_sources_beyond_the_limit_are_pooled_and_a_wild_clock_comes_first():
+    model = Spectrum(1, trend=3)
+    model.senders.limit = 2
+    x = uneven(400, 100)
+    model.observe(x, tone(0.3, x) + noise(x, 0.1), source="good")
+    for name, time in (("wild", 1e90), ("third", 5.0), ("fourth", 6.0)):
+        model.observe(time, tone(0.3, time), source=name)
+    found = [(source.source, source.n, source.pooled) for source in loads(dumps(model)).sources()]
+    assert found == [("wild", 1, False), ("good", 400, False), ("(others)", 2, True)]
+
+
+@pytest.mark.parametrize("change", [lambda kept: kept + 1, lambda kept: -kept, np.zeros_like])
+def test_impossible_recent_samples_are_refused(change):
+    model = Spectrum(1)
+    model.observe([1, 2], [3, 4], source="a")
+    with pytest.raises(InvalidStateError, match="recent sample"):
+        loads(altered(dumps(model), recent=change))

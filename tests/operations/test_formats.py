@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from app.ingest.spec import SessionSettings, requested_spec
 from app.settings import Settings
-from estimator import DictionarySpice, dumps, loads
+from estimator import Spectrum, dumps, loads
 from estimator.models import spec_for
 from olspice import Client
 from tests.processes import ROOT, Redis, Service
@@ -27,8 +27,9 @@ SESSIONS = {
     "spectrum": {"dictionary": {"kind": "sinusoids", "frequencies": [0.1, 0.3]}, "sweeps": 0},
     "image": {"dictionary": {"kind": "fourier2d", "shape": [1, 2]}},
     "robust": {"p": 3, "robust": True},
+    "lines": {"dictionary": {"kind": "spectrum", "max_frequency": 0.5}, "time_unit": "d"},
 }
-FIRST_FORMAT = dict.fromkeys(SESSIONS, 1) | {"robust": 2}
+FIRST_FORMAT = dict.fromkeys(SESSIONS, 1) | {"robust": 2, "lines": 2}
 every_format = pytest.mark.parametrize(
     "folder", sorted(FIXTURES.glob("format-*")), ids=lambda f: f.name
 )
@@ -49,14 +50,17 @@ def history(name):
         "named": numbers[:, :3],
         "complex": numbers[:, :3] + 1j * numbers[:, 1:4],
         "image": numbers[:, :2],
+        "lines": 20_000 + 5 * np.arange(60) + numbers[:, 1],
         "robust": np.where(np.arange(60)[:, None] % 20 == 0, 3.4e38, numbers[:, :3]),
     }
     columns = inputs.get(name, numbers[:, 0]), numbers[:, 0] + numbers[:, 4] / 4, 2 + numbers[:, 3]
+    if name == "lines":
+        columns = columns[0], columns[1] + 9 * np.cos(columns[0]), columns[2]
     return list(zip(*(np.split(column, [37, 44, 52]) for column in columns), strict=True))
 
 
 def feed(model, part):
-    (model.observe if isinstance(model, DictionarySpice) else model.update)(*part, source="probe")
+    (model.observe if "dictionary" in model.settings else model.update)(*part, source="probe")
 
 
 def expected(name):
@@ -73,6 +77,13 @@ def expected(name):
 
 def assert_same(model, name):
     wanted = expected(name)
+    if isinstance(model, Spectrum):
+        assert (model.n, model.settings) == (wanted.n, wanted.settings)
+        line = model.auto().components[0]
+        assert line["period"] == pytest.approx(2 * np.pi, 1e-3)
+        assert line == pytest.approx(wanted.auto().components[0])
+        assert model.sources()[0].rmse == pytest.approx(wanted.sources()[0].rmse)
+        return
     assert (model.n, model.used, model.settings) == (wanted.n, wanted.used, wanted.settings)
     assert_allclose(model.statistics().gram, wanted.statistics().gram, atol=1e-10)
     assert_allclose(model.theta, wanted.theta, atol=1e-10)

@@ -96,10 +96,16 @@ def test_a_large_checkpoint_of_the_release_opens(running, sid, path):
     assert_holds(new, f"{path}-copy", rows, values)
 
 
-def test_the_release_refuses_a_robust_session_and_leaves_it_whole(running, sid, path):
+@pytest.mark.parametrize(
+    "settings",
+    [{"p": 3, "robust": True}, {"dictionary": {"kind": "spectrum", "max_frequency": 1}}],
+    ids=["robust", "spectrum"],
+)
+def test_the_release_refuses_a_newer_session_and_leaves_it_whole(running, sid, path, settings):
     old, new, redis = running
     rows, values, _ = scene(40, 3)
-    ok(new.put(path, json={"p": 3, "robust": True}), 201)
+    rows = rows if "p" in settings else rows[:, :1]
+    ok(new.put(path, json=settings), 201)
     assert not post_rows(old, path, rows, values).is_success
     ok(post_rows(new, path, rows, values))
     until(lambda: redis.xlen(f"olspice:{{{sid}}}:log") == 0)

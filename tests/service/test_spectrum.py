@@ -78,7 +78,25 @@ def test_states_are_restored_merged_and_checked(client, sid):
     assert client.session(sid).n == 600
 
 
+def test_sources_show_the_device_that_reads_high_on_every_replica(client, twin, sid):
+    client.create(sid, dictionary=BAND)
+    client.send(sid, X[:300], Y[:300])
+    assert client.sources(sid) == []
+    client.send(sid, X[300:540], Y[300:540], source="good")
+    client.send(sid, X[540:], Y[540:] + 0.5, source="high")
+    with Client(twin.url) as other:
+        found = other.sources(sid)
+        assert (found, other.export(sid)) == (client.sources(sid), client.export(sid))
+    assert {source.source: source.n for source in found} == {"": 300, "good": 240, "high": 60}
+    errors = Y[550:] + 0.5 - client.predict(sid, x=X[550:]).y
+    assert (found[0].source, found[0].last_seen is None) == ("high", False)
+    assert_allclose([found[0].bias, found[0].rmse], [errors.mean(), np.mean(errors**2) ** 0.5])
+    client.restore(f"{sid}-copy", client.export(sid))
+    assert client.sources(f"{sid}-copy") == found
+
+
 def test_what_a_spectrum_cannot_do_is_refused(http, path):
+    refused(http.put(path, json={"dictionary": BAND, "robust": True}), 422, "cannot be robust")
     refused(http.put(path, json={"dictionary": BAND, "forgetting": 0.9}), 422, "forgetting")
     refused(http.put(path, json={"dictionary": {"kind": "spectrum"}}), 422, "max_frequency")
     refused(http.put(path, json={"dictionary": BAND | {"min_frequency": 4}}), 422, "must be below")
