@@ -1,8 +1,9 @@
 """What the commands share: options, the client, and safe output."""
 
 import shlex
+import ssl
 import unicodedata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -41,5 +42,8 @@ def as_flag(option: str, value: str) -> str:
     return switches.get(option, f"--{option.replace('_', '-')} {shlex.quote(value)}")
 
 
-def connect(url: str, token: str | None, patient: bool = False) -> Client:
-    return Client(url, token, retries=10 if patient else 2)
+def connect(url: str, token: str | None, patient: bool = False, **options: Any) -> Client:
+    if not url.lower().startswith("https:"):
+        # Loading certificates takes 50 ms, and plain HTTP needs none. This context trusts nobody.
+        options["verify"] = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    return Client(url, token, retries=10 if patient else 2, **options)

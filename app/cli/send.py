@@ -218,7 +218,7 @@ def send(
             out.print(f"Would send {summary.rows - place.start:,} rows to {session_id}.")
             return
 
-        client = stack.enter_context(connect(url, token, patient=True))
+        client = stack.enter_context(connect(url, token, patient=True, **upload.REQUEST_SIZES))
         if session is None:
             features = None if dictionary else samples.features
             session = client.create(

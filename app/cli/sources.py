@@ -61,7 +61,7 @@ class TableSource(Source):
         self.features, self._is_dictionary = self._selection.features, wanted.is_dictionary
 
     def blocks(self) -> Iterator[Samples]:
-        for block in self._selection.blocks():
+        for block in self._selection.blocks(two_threads=True):
             yield Samples(block.inputs, block.values, block.weights, block.sources)
 
     def notes(self) -> list[str]:

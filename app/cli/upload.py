@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from rich.progress import MofNCompleteColumn, Progress
@@ -11,9 +11,12 @@ from app.cli.common import CommandError, err
 from app.cli.journal import Journal, Place
 from app.cli.sources import Samples, Source
 from app.cli.spool import Spool
+from app.tables.ahead import ahead
 from olspice.client import Client
 
-_PIECE_BYTES = 2**22
+_PIECE_BYTES, _PIECE_ROWS = 2**22, 50_000
+REQUEST_SIZES = {"request_bytes": 2 * _PIECE_BYTES, "request_rows": _PIECE_ROWS}
+"""With these, a piece goes in one request, unless the service takes less."""
 
 
 class _Digest:
@@ -51,6 +54,12 @@ class Survey:
     is_edited: bool = False
     earlier: Place | None = None
     """Where an earlier run got to, if the file still starts with what that one saw."""
+    digests: dict[int, str] = field(default_factory=dict)
+    """Of the rows before each place where a piece may end."""
+
+    @property
+    def step(self) -> int:
+        return min(_PIECE_BYTES // (8 * (self.width + 1)) + 1, _PIECE_ROWS)
 
 
 def survey(source: Source, recorded: Place | None, spool: Spool) -> Survey:
@@ -62,13 +71,18 @@ def survey(source: Source, recorded: Place | None, spool: Spool) -> Survey:
             found.width = block.inputs[0].size
             found.is_complex |= np.iscomplexobj(block.values)
             offset, count = found.rows, len(block.values)
-            cuts = (1 - offset, recorded.stop - offset if recorded else 0)
+            cuts = [1 - offset, recorded.stop - offset if recorded else 0]
+            cuts += range(-offset % found.step, count, found.step)
             inner = sorted({cut for cut in cuts if 0 < cut < count})
             for start, stop in zip([0, *inner], [*inner, count], strict=True):
                 found.rows, found.digest = offset + stop, digest.add(block.part(start, stop))
                 found.first_row = found.first_row or found.digest
+                if found.rows % found.step == 0:
+                    found.digests[found.rows] = found.digest
                 if recorded and (recorded.stop, recorded.digest) == (found.rows, found.digest):
+                    found.digests[found.rows] = found.digest
                     found.earlier = recorded
+    found.digests[found.rows] = found.digest
     found.is_edited = bool(recorded and not found.earlier and recorded.first_row == found.first_row)
     return found
 
@@ -88,9 +102,8 @@ def starting_place(found: Survey, again: bool) -> Place:
 
 def _borders(found: Survey, place: Place) -> list[int]:
     """Where pieces end. The one that was in flight goes again as it was, to match its key."""
-    step = max(_PIECE_BYTES // (8 * (found.width + 1)), 1)
-    regular = (end for end in range(step, found.rows, step) if not place.start < end < place.stop)
-    return sorted({*regular, place.start, place.stop, found.rows} - {0})
+    ends = (end for end in found.digests if not place.start < end < place.stop)
+    return sorted({*ends, place.start} - {0})
 
 
 def post(
@@ -99,11 +112,10 @@ def post(
     """Send the rows from `place` on, and return how many were new to the session."""
     accepted, columns = 0, (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
-        task, digest = progress.add_task("Sending", total=found.rows), _Digest()
-        for start, stop, piece in found.spool.pieces(_borders(found, place)):
-            reached = digest.add(piece)
+        task = progress.add_task("Sending", total=found.rows)
+        for start, stop, piece in ahead(found.spool.pieces(_borders(found, place))):
             if start >= place.start:
-                journal.write(replace(place, start=start, stop=stop, digest=reached))
+                journal.write(replace(place, start=start, stop=stop, digest=found.digests[stop]))
                 receipt = client.send(
                     session_id,
                     piece.inputs,

@@ -18,8 +18,7 @@ from app.tables.options import Decimal
 
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 _PLAIN = r"^[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
-# Any other cell is plain ASCII that is no number, or a date such as 2026-01-31.
-_MAY_BE_NUMBER = r"[^ -~]|^[+-]?[\d.,' ]+([eEdD][+-]?\d+)?$"
+_MAY_BE_NUMBER = f"[^ -~]|^{numbers.PATTERNS['point'].pattern}$"
 _FEW_COLUMNS = 32
 
 # Arrow's own allocator reserves a gigabyte of address space, and is slow to give memory back.

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from app.errors import quoted
 from app.tables import numbers
+from app.tables.ahead import ahead
 from app.tables.cells import Cells, Floats
 from app.tables.clock import Dates, Steps
 from app.tables.columns import Roles, Wanted
@@ -138,9 +139,9 @@ class Selection:
                 raise TableError("with this step and start, x is too large")
         return slots
 
-    def _without_total(self) -> Iterator[Cells]:
+    def _without_total(self, blocks: Iterator[Cells]) -> Iterator[Cells]:
         """Closing rows of sums are no samples, even if their labels are in a column left out."""
-        for block, following in itertools.pairwise(itertools.chain(self.table.blocks(), [None])):
+        for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
             assert block is not None
             closing = range(max(len(block) - _SUMMARY_ROWS, 0), 0 if following else len(block))
             labels = (
@@ -174,8 +175,10 @@ class Selection:
         cause = f"line {line} seems to head another table. Give each its own file, or for the last"
         return TableError(f"{cause} one, say where it starts", ("header_line", str(line)))
 
-    def _read(self) -> Iterator[tuple[Cells, Floats, NDArray[np.bool_], list[str] | None]]:
-        for block in self._without_total():
+    def _read(
+        self, blocks: Iterator[Cells]
+    ) -> Iterator[tuple[Cells, Floats, NDArray[np.bool_], list[str] | None]]:
+        for block in self._without_total(blocks):
             sources = block.text(self.roles.source[0]) if self.roles.source else None
             slots = self._slots(block, sources)
             self.gaps.add(gaps := np.isnan(slots))
@@ -197,10 +200,11 @@ class Selection:
             return self.gaps.refusal(line, index, self._dates.cells(block)[row], is_date=True)
         return self.gaps.refusal(line, index, block.row(row)[index], is_date=False)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, two_threads: bool = False) -> Iterator[Block]:
         """The samples, in bounded memory. The counts and the watch are complete once these are."""
         self._start_pass()
-        has_weights, reading = bool(self.roles.weight), self._read()
+        has_weights, split = bool(self.roles.weight), self.table.blocks()
+        reading = self._read(ahead(split) if two_threads else split)
         for block, slots, gaps, sources in reading:
             self.watch.see(block, slots)
             if gaps.any():
