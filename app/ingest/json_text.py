@@ -74,12 +74,23 @@ def _decode(text: bytes, where: str = "") -> Any:
 def decode_json(body: bytes, limits: Settings) -> Any:
     body = _as_utf8(body)
     _check_structure(body, limits)
-    return _decode(body)
+    try:
+        return _decode(body)
+    except UnreadableError as error:
+        is_lined = re.match(rb"\s*\{[^\n]*\}\s*\n\s*\{", body[: 2**20])
+        refusal = (
+            f"{error}. For a sample on each line, send application/x-ndjson"
+            if is_lined
+            else str(error)
+        )
+    raise UnreadableError(refusal)
 
 
 def decode_ndjson(body: bytes, limits: Settings) -> list[Any]:
     body = _as_utf8(body)
     _check_structure(body, limits)
+    if re.match(rb"\s*\[\s*\{", body):  # One list of samples, under the wrong name
+        return list(_decode(body))
     samples: list[Any] = []
     for line in re.finditer(rb"\S[^\r\n]*", body):
         check_rows(len(samples) + 1, limits)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from app.errors import quoted
+from app.tables.dress import undressed
 from app.tables.errors import Note
 from app.tables.names import listed
 from app.tables.selection import Selection
@@ -81,6 +82,11 @@ def _passed_over(selection: Selection) -> Iterator[Note]:
         line, label = layout.odd_start
         text = f"Line {line} starts with {quoted(label)}, unlike the rest. If it is no sample, use"
         yield Note(text, (("data_line", str(line + 1)),))
+    for index, cell in list(asides.dressed.items())[:3]:
+        if found := undressed(cell):
+            yield Note(
+                f"In column {quoted(table.label(index))}, {quoted(cell)} is read as {found[0]}"
+            )
     if asides.repeated_headers:
         yield Note(f"Passed over repeats of the header: {asides.repeated_headers:,}")
     if asides.remarks:

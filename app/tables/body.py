@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from app.tables.dress import shared_unit, undressed
 from app.tables.names import COMMENT
 from app.tables.numbers import is_missing, is_number
 
@@ -52,8 +53,23 @@ class Line:
         return "".join(self.kinds[i] if i < len(self.kinds) else GAP for i in columns)
 
 
+def units_in_cells(rows: Sequence[Row]) -> dict[int, str]:
+    """The columns whose last cells have a unit written with the number, and that unit."""
+    last = [cells for _, cells in rows[-min(len(rows) // 2 + 1, 40) :]]
+    units = {
+        column: shared_unit(cells, len(last))
+        for column, cells in enumerate(itertools.zip_longest(*last, fillvalue=""))
+        if not any(map(is_number, cells[:3]))
+    }
+    return {column: unit for column, unit in units.items() if unit is not None}
+
+
 def classified(rows: Sequence[Row]) -> list[Line]:
     kinds = ["".join(map(kind_of, cells)) for _, cells in rows]
+    for column, unit in units_in_cells(rows).items():
+        for index, (_, cells) in enumerate(rows):
+            if column < len(cells) and (found := undressed(cells[column])) and found[1] == unit:
+                kinds[index] = kinds[index][:column] + NUMBER + kinds[index][column + 1 :]
     marked = [bool(COMMENT.match(cells[0])) for _, cells in rows]
     if not any(NUMBER in kind and not mark for kind, mark in zip(kinds, marked, strict=True)):
         # Every row of numbers starts like a comment, so those are labels such as #1, #2, #3.

@@ -9,6 +9,7 @@ from app.errors import quoted
 from app.tables import numbers
 from app.tables.body import WORD, kind_of
 from app.tables.columns import Roles
+from app.tables.dress import undressed
 from app.tables.errors import Remedy, TableError
 from app.tables.names import canonical
 from app.tables.table import Table
@@ -77,9 +78,13 @@ class Gaps:
         ):
             skipping = [("text_columns", "skip")] * (not options.columns)
             return TableError(cause, ("columns", "A,B"), *skipping)
+        if not is_date and (found := undressed(cell)) and found[1]:
+            # Skipping would drop the rows of one range or currency, and so bias the rest.
+            return TableError(f"{cause}. Give the whole column one unit, or none")
         if self.are_most and self.rows > 2:
             kept = self.rows - self.incomplete
-            cause += f". Skipping such rows would keep only {kept:,}, as {self.blame()}"
+            left = f"only {kept:,}" if kept else "none"
+            cause += f". Skipping such rows would keep {left}, as {self.blame()}"
             return TableError(cause, *self.remedies())
         return TableError(cause, ("on_missing", "skip"))
 

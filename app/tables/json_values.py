@@ -11,7 +11,8 @@ from app.tables import text
 from app.tables.errors import UnreadableTableError
 
 _PIECE, _LARGEST_VALUE = 2**20, 2**27
-_BLANKS = re.compile(r"[\s\ufeff\x1a\0]*")
+# Between values, people leave comments and the fence of a pasted block.
+_BLANKS = re.compile(r"(?:[\s\ufeff\x1a\0]++|(?://|#|```).*+|/\*(?s:.*?)\*/)*+")
 _LIST_OF_ROWS = re.compile(r"\[\s*[\[{\]]")
 _START = re.compile(r'\s*(\{\s*["}]|\[\s*(\{|\[\s*[-\d"]|\]|-?[\d.]+\s*,))')
 # Python writes NaN and Infinity, and an integer may be too long for a double.
@@ -24,6 +25,7 @@ Numbered = tuple[int, Any]
 def is_json(stream: IO[bytes], encoding: str) -> bool:
     with text.decoded(stream, encoding) as content:
         start = content.read(2**16)
+    start = start[next(_BLANKS.finditer(start)).end() :]
     first_line = start.strip().partition("\n")[0].strip()
     return bool(_START.match(start)) or (first_line[:1], first_line[-1:]) == ("{", "}")
 
@@ -48,8 +50,9 @@ class _Scanner:
 
     def _next_character(self) -> str:
         while True:
-            self._advance(next(_BLANKS.finditer(self._text, self._at)).end())
-            if len(self._text) - self._at > 1000 or not self._read_more():
+            end = next(_BLANKS.finditer(self._text, self._at)).end()
+            if len(self._text) - end > 1000 or not self._read_more():
+                self._advance(end)
                 return self._text[self._at : self._at + 1]
 
     def _takes(self, character: str) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from app.tables.body import GAP, MOMENT, NUMBER, WORD, Body, Line, Row, classified
+from app.tables.body import GAP, MOMENT, NUMBER, WORD, Body, Line, Row, classified, units_in_cells
 from app.tables.errors import TableError
 from app.tables.facts import facts_in
 from app.tables.header import Heading
@@ -30,6 +30,8 @@ class Layout:
     """What each column mostly holds in the opening rows, in the letters of `app.tables.body`."""
     header_line: int | None = None
     units: list[str] = field(default_factory=list)
+    cell_units: dict[int, str] = field(default_factory=dict)
+    """Of the columns whose cells have their unit written with the number."""
     units_line: int | None = None
     heading: list[Row] = field(default_factory=list)
     """The header and the lines between it and the data."""
@@ -86,6 +88,7 @@ def find_layout(rows: list[Row], options: TableOptions, by_spaces: bool = False)
 
     first_line = lines[start].number if start < len(lines) else lines[-1].number + 1
     layout = Layout(None, body.width, options.data_line or first_line, body.kinds)
+    layout.cell_units = units_in_cells(rows)
     _add_evidence(layout, body, by_spaces, named is not None)
     if header is not None:
         _add_header(layout, heading, lines, body, range(header, start))

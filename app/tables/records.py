@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from app.errors import quoted
-from app.tables.body import GAP, Body, classified
+from app.tables.body import GAP, Body, classified, units_in_cells
 from app.tables.errors import TableError
 from app.tables.layout import Layout, find_layout
 from app.tables.names import listed
@@ -99,6 +99,7 @@ def open_records(values: Iterator[Any], scratch: IO[bytes], options: TableOption
     else:
         kinds = Body(classified(opening), by_spaces=False).kinds.ljust(len(places), GAP)
         layout = Layout([" ".join(name.split()) for name in places], len(places), kinds=kinds)
+        layout.cell_units = units_in_cells(opening)
     layout.has_only_data = True
     table = transcribed(scratch, layout, options)
     table.noun, table.origin = "record", origin

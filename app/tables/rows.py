@@ -13,12 +13,14 @@ from app.tables.numbers import is_number
 
 @dataclass
 class Asides:
-    """What one pass over the rows has passed over."""
+    """What one pass over the rows has passed over, or has had to interpret."""
 
     repeated_headers: int = 0
     remarks: int = 0
     """Rows with words after their last column."""
     footer: list[int] = field(default_factory=list)
+    dressed: dict[int, str] = field(default_factory=dict)
+    """A cell of each column where a number had to be freed of a unit or of brackets."""
 
 
 class RowRules:

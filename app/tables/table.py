@@ -5,8 +5,10 @@ from typing import IO, Self
 
 from app.errors import quoted
 from app.tables import splitting, text, where
+from app.tables.body import NUMBER
 from app.tables.cells import Cells
 from app.tables.delimited import DelimitedText
+from app.tables.dress import UndressedCells
 from app.tables.errors import TableError
 from app.tables.layout import Layout
 from app.tables.names import canonical, listed, without_unit
@@ -38,6 +40,7 @@ class Table:
         self.has_header, self.width = layout.names is not None, layout.width
         self.names = layout.names or [str(position + 1) for position in range(layout.width)]
         self.units = layout.units + [""] * (self.width - len(layout.units))
+        self.units = [layout.cell_units.get(index) or unit for index, unit in enumerate(self.units)]
         self.asides = Asides()
         self._canonical: dict[str, list[int]] = {}
         for index, name in enumerate(self.names):
@@ -133,7 +136,9 @@ class Table:
     def blocks(self) -> Iterator[Cells]:
         """The rows that meet the conditions. No block is empty."""
         self.asides = Asides()
-        blocks = self._blocks(self.asides)
+        numeric = {index: "" for index, kind in enumerate(self.layout.kinds) if kind == NUMBER}
+        units, examples = numeric | self.layout.cell_units, self.asides.dressed
+        blocks = (UndressedCells(block, units, examples) for block in self._blocks(self.asides))
         labels = [self.label(index) for index in range(self.width)]
         return where.only(blocks, self.conditions, labels) if self.conditions else blocks
 

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")  # Zeros alone may be left by a power cut.
 STRETCH_CHARACTERS = 2**20
 CLOSING_CHARACTERS = 2**14
 
@@ -50,9 +51,9 @@ def detect_encoding(stream: IO[bytes], stated: str | None) -> str:
     if start.startswith(_WORKBOOKS):
         raise UnreadableTableError("this is a workbook or an archive, not text: save it as CSV")
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 8:
+    if abs(even - odd) > len(start) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if 0 in start.rstrip(b"\0"):
+    if 0 in start and _BINARY.search(start):
         raise UnreadableTableError("this is binary data, not a text table")
     return "utf-8" if _is_utf8(stream) else "cp1252"
 
@@ -75,7 +76,7 @@ def _tidied(line: str, number: int, longest: int) -> str:
     if len(line) >= longest:
         raise UnreadableTableError(f"line {number} is longer than {longest} characters")
     # Joined files repeat their mark, DOS ends with Ctrl-Z, and loggers pad with zeros.
-    return line.lstrip("\ufeff").rstrip("\x1a\0")
+    return line.lstrip("\ufeff\0").rstrip("\x1a\0")
 
 
 def lines(stream: IO[bytes], encoding: str, longest: int) -> Iterator[str]:
