@@ -78,10 +78,8 @@ def _passed_over(selection: Selection) -> Iterator[Note]:
         yield Note(f"{_sentence(table.misfit())}, so columns go by number")
     elif others := [line for line, _ in layout.heading[1:] if line != layout.units_line]:
         yield Note(f"Passed over {_lines(others)}, under the header, as settings or notes")
-    if layout.odd_start and 0 in selection.roles.unused:
-        line, label = layout.odd_start
-        text = f"Line {line} starts with {quoted(label)}, unlike the rest. If it is no sample, use"
-        yield Note(text, (("data_line", str(line + 1)),))
+    if layout.numbers_above:
+        yield Note(f"Passed over line {layout.numbers_above}, whose numbers do not fit the columns")
     for index, cell in list(asides.dressed.items())[:3]:
         if found := undressed(cell):
             yield Note(

@@ -125,6 +125,12 @@ class ArrowCells(Cells):
     def distinct(self, column: int) -> list[str]:
         return list(dict.fromkeys(self._spelt(self._columns[column].unique())))
 
+    def without_digits(self, column: int) -> Indices:
+        if self.stores_numbers(column):
+            return np.empty(0, np.intp)
+        rows = _where(pc.match_substring_regex(self._columns[column], "^[^0-9]+$"))
+        return rows[Cells.without_digits(self.take(rows), column)] if len(rows) else rows
+
     def row(self, row: int) -> list[str]:
         cells = (column[row].as_py() for column in self._columns)
         return ["" if cell is None else str(cell).strip() for cell in cells]

@@ -17,7 +17,7 @@ NUMBER, MOMENT, GAP, WORD = "nm-w"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _MOMENT = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}[.,]? )?"
-    rf"(?:\d{{1,4}}[:/]\d|\d{{1,4}}([-.]) ?\d\d?\1 ?\d|\d{{4}}-\d\d$|\d{{8}}[T ]\d"
+    rf"(?:\d{{1,4}}[:/]\d|\d{{1,4}}([-.]) ?\d\d?\1 ?\d|\d{{4}}-\d\d$|\d{{8}}[T :_]\d"
     rf"|\d{{1,4}}[-/. ]*{_MONTH}\b|{_MONTH}[-/. ]+\d)",
     re.IGNORECASE,
 )

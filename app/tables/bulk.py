@@ -48,7 +48,7 @@ class BulkSplitter:
         self._mark = "\t" if self._by_spaces else delimiter
         self._longest = min(longest, csv.field_size_limit())
         words = [word.split()[0].partition('"')[0] for word in rules.heading_words]
-        starts = "|".join(map(re.escape, ["#", "/", "%", *words]))
+        starts = "|".join(map(re.escape, [*"#/%!;", *words]))
         # A line that is empty, or starts like a comment or like the header
         self._odd = re.compile(rf'[\s"{re.escape(self._mark)}]*+(?:$|{starts})')
         self._may_start_odd = np.array(

@@ -1,5 +1,6 @@
 """A block of a table's rows, from which whole columns are read as numbers or as text."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Self
@@ -12,6 +13,7 @@ from app.tables.options import Decimal
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+_DIGIT = re.compile("[0-9]")
 
 
 class Cells(ABC):
@@ -40,6 +42,12 @@ class Cells(ABC):
     def distinct(self, column: int) -> list[str]:
         """The column's different cells, in order of appearance."""
         return list(dict.fromkeys(self.text(column)))
+
+    def without_digits(self, column: int) -> Indices:
+        """The rows whose cell in this column is not empty, and has no digit."""
+        return np.flatnonzero(
+            [bool(cell) and not _DIGIT.search(cell) for cell in self.text(column)]
+        )
 
     def stores_numbers(self, column: int) -> bool:
         """Whether the file has this column as numbers, so that no decimal mark is in doubt."""

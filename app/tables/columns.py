@@ -8,7 +8,7 @@ from app.tables.body import MOMENT
 from app.tables.errors import TableError
 from app.tables.names import listed
 from app.tables.table import Table
-from app.tables.times import is_date_or_time
+from app.tables.times import are_digit_dates, is_date_or_time
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,9 @@ class Roles:
         is_single = wanted.is_dictionary and wanted.count == 1
         self.are_calendar_parts = is_single and bool(asked) and self._are_calendar_parts()
         self.are_dates = is_single and (
-            self.are_calendar_parts or any(map(self._is_text, self.inputs))
+            self.are_calendar_parts
+            or any(map(self._is_text, self.inputs))
+            or self._has_digit_dates()
         )
         if self.are_dates and options.step:
             raise TableError("x is a column of dates, which need no step")
@@ -102,6 +104,12 @@ class Roles:
     def _has_dates(self, index: int) -> bool:
         text = self.surveys[index].first_text
         return bool(text) and is_date_or_time(text)
+
+    def _has_digit_dates(self) -> bool:
+        """These are numbers, unless the user says that they are dates."""
+        if self._options.date_order != "ymd" or len(self.inputs) != 1:
+            return False
+        return are_digit_dates(next(self._table.blocks()).text(self.inputs[0])[:100])
 
     def _are_calendar_parts(self) -> bool:
         """Year, month and day in columns of their own, and perhaps hour, minute and second."""

@@ -58,6 +58,9 @@ class UndressedCells(Cells):
     def distinct(self, column: int) -> list[str]:
         return self._cells.distinct(column)
 
+    def without_digits(self, column: int) -> Indices:
+        return self._cells.without_digits(column)
+
     def stores_numbers(self, column: int) -> bool:
         return self._cells.stores_numbers(column)
 

@@ -9,7 +9,13 @@ from app.tables.names import canonical, is_unit, names_in, without_unit
 from app.tables.numbers import is_number, parse
 
 _RULE = re.compile(r"[-=_*+:~| ]*(?:---|===|___|\*\*\*)[-=_*+:~| ]*")
-_SHORTEST_TABLE = 3
+_PROSE = re.compile(r"[:=*@|]+|.*[:,;]")
+_SHORTEST_TABLE, _LONG_TABLE = 3, 8
+
+
+def _is_position(name: str, width: int) -> bool:
+    """Any other number may be a column's name, such as a year or a wavelength."""
+    return name.strip().isdecimal() and len(name) < 9 and int(name) <= width
 
 
 class Heading:
@@ -20,8 +26,13 @@ class Heading:
     ) -> None:
         """`sought` has the names that the user expects in the header, the target first."""
         self._lines, self._body, self._by_spaces = lines, body, by_spaces
-        self._sought = [canonical(name) for name in sought if name.strip() and not is_number(name)]
-        self.top = self._first_fitting()
+        widest = max(len(line.cells) for line in lines)
+        self._sought = [
+            canonical(name) for name in sought if name.strip() and not _is_position(name, widest)
+        ]
+        self._preamble = 0
+        """So many lines are known to be no data, although some of them have numbers."""
+        self.top = self._past_settings(self._first_fitting())
         """The first line that is data beyond doubt."""
 
     def names(self, index: int) -> list[str]:
@@ -50,11 +61,20 @@ class Heading:
         is_title = len(line.cells) != body.width and WORD in line.kinds
         return not values and bool(words or is_title or not body.valued)
 
+    def _over_numbers(self, index: int) -> list[str]:
+        names = self.names(index)
+        return [names[i] for i in self._body.numeric if i < len(names) and names[i]]
+
+    def _share_of_units(self, index: int) -> float:
+        cells = self._over_numbers(index)
+        if "month" in map(canonical, cells):  # Beside it, Day and Hour are names.
+            return 0
+        return sum(map(is_unit, cells)) / len(cells) if cells else 1
+
     def is_units(self, index: int) -> bool:
         """Whether the line is a poor header: units, or one word for several columns."""
-        names = self.names(index)
-        cells = [names[i] for i in self._body.numeric if i < len(names) and names[i]]
-        return 2 * sum(map(is_unit, cells)) >= len(cells) or len(set(cells)) < len(cells)
+        cells = self._over_numbers(index)
+        return self._share_of_units(index) >= 0.5 or len(set(cells)) < len(cells)
 
     def spans(self, index: int) -> bool:
         """Whether the line has words enough to be a header."""
@@ -91,6 +111,25 @@ class Heading:
                 top = index
         return top
 
+    def _past_settings(self, top: int) -> int:
+        """Labelled lines of numbers that an empty line or a line of words parts from the rows."""
+        lines, body = self._lines, self._body
+        if top == len(lines) or body.kinds[0] == WORD or len(body.rows) < _LONG_TABLE:
+            return top
+        end = next((i for i in range(top, len(lines)) if lines[i].kinds[0] != WORD), top)
+        labels = {line.cells[0] for line in lines[top:end]}
+        if len(labels) < max(end - top, 2) or not {0, 1} & set(body.valued):
+            return top
+        if self._is_apart(end) or any(map(self.is_words, range(top, end))):
+            self._preamble = top = end
+        return top
+
+    def _is_apart(self, index: int) -> bool:
+        """Whether there is an empty line above this one. Some files have one after every line."""
+        lines = self._lines
+        step = min(b.number - a.number for a, b in itertools.pairwise(lines))
+        return index > 0 and lines[index].number - lines[index - 1].number > step
+
     def _is_same_table(self, last: int, between: range) -> bool:
         """Whether the line `last` is data, although the lines `between` part it from the rest."""
         lines, body = self._lines, self._body
@@ -107,7 +146,8 @@ class Heading:
         if any(self.is_named(i) and self.covers(i) for i in range(last)):
             return count > 0
         is_like = body.is_complete(lines[last]) and WORD not in body.kinds[:1]
-        return is_like and (count >= _SHORTEST_TABLE or (count > 0 and self._is_headed(last)))
+        is_broken_off = count > 0 and self._is_headed(last) and not self._is_apart(last + 1)
+        return is_like and (count >= _SHORTEST_TABLE or is_broken_off)
 
     def _is_headed(self, index: int) -> bool:
         """Whether a header stands right above the rows that end at this line."""
@@ -136,7 +176,12 @@ class Heading:
         lines, nearest = self._lines, self._nearest(self.top)
         for name in self._sought:
             found = [
-                (not lines[index].is_comment, sum(map(bool, self.names(index))), index)
+                (
+                    sum(self._has_name(index, other) for other in self._sought),
+                    not lines[index].is_comment,
+                    sum(map(bool, self.names(index))),
+                    index,
+                )
                 for index in range(self.top)
                 if self._has_name(index, name) and self._can_head(index, nearest)
             ]
@@ -152,10 +197,10 @@ class Heading:
         lines, body = self._lines, self._body
         if any(
             body.fits(lines[i]) and body.leads_like_data(lines[i])
-            for i in range(index + 1, self.top)
+            for i in range(max(index + 1, self._preamble), self.top)
         ):
             return False
-        if nearest is None or index >= nearest:
+        if nearest is None or index >= nearest or nearest < self._preamble:
             return self.covers(index) or not (self._by_spaces or lines[index].is_comment)
         is_adjoining = lines[nearest].number - lines[index].number == nearest - index
         is_stacked = is_adjoining and all(lines[i].filled > 1 for i in range(index, nearest))
@@ -165,16 +210,47 @@ class Heading:
 
     def by_shape(self) -> int | None:
         """The nearest line of words above the data, unless that holds the units of one above it."""
-        lines = self._lines
-        lowest = index = self._nearest(self.top if self._body.valued else 1)
-        while index is not None and (self.is_units(index) or self._has_gaps(index)):
-            above = self._nearest(index)
-            if above is None or not self.covers(above) or not self._adjoin(above, index):
-                return lowest
-            if lines[above].filled < lines[index].filled:
-                return lowest
-            index = above
-        return index
+        index = self._nearest(self.top if self._body.valued else 1)
+        if index is None or (self._by_spaces and self._is_prose(index)):
+            return None
+        if index < self._preamble:  # The names are one line among the settings.
+            return next(filter(self._has_only_names, reversed(range(self._preamble))), index)
+        stack = [index]
+        while (above := self._stacked_on(index)) is not None:
+            is_poor = self.is_units(index) or self._has_gaps(index)
+            # Remarks on each column may stand below its unit.
+            is_remark = self._share_of_units(above) > 0.5 and self._stacked_on(above) is not None
+            if not (is_poor or is_remark) or (is_poor and self._is_sparser(above, index)):
+                break
+            stack.append(index := above)
+        if not (self.is_units(index) or self._has_gaps(index)):
+            return index
+        return min(stack, key=lambda own: (self._has_gaps(own), self._share_of_units(own)))
+
+    def _has_only_names(self, index: int) -> bool:
+        kinds = self._lines[index].kinds_at(self._body.numeric)
+        return set(kinds) == {WORD} and not self.is_units(index)
+
+    def _stacked_on(self, index: int) -> int | None:
+        above = self._nearest(index)
+        is_stacked = above is not None and self.covers(above) and self._adjoin(above, index)
+        return above if is_stacked else None
+
+    def _is_sparser(self, index: int, other: int) -> bool:
+        return self._lines[index].filled < self._lines[other].filled
+
+    def _is_prose(self, index: int) -> bool:
+        """Where spaces part the cells, any sentence may happen to have a word for each column."""
+        between = [
+            i
+            for i in range(index + 1, self.top if self._body.valued else 0)
+            if not (
+                self._lines[i].is_comment or self.is_rule(i) or self._body.values(self._lines[i])
+            )
+        ]
+        is_punctuated = any(map(_PROSE.fullmatch, self.names(index)))
+        is_near = index + 1 == self.top
+        return len(between) > 2 or self.top - index > 8 or (is_punctuated and not is_near)
 
     def _has_gaps(self, index: int) -> bool:
         """Whether it leaves a column of values without a name, as a row of units may."""
@@ -193,6 +269,7 @@ class Heading:
             start = self.top
             while start and self._is_damaged_row(start - 1):
                 start -= 1
+            start = self._past_facts(start)
         else:
             start = header + 1
             for index in range(start, self.top if self._body.valued else 0):
@@ -200,7 +277,24 @@ class Heading:
                     break
                 if self._is_aside(index) and (index == start or not self._lines[index].is_comment):
                     start = index + 1
+        start = max(start, self._preamble)
         return start + self._count_settings(start)
+
+    def _past_facts(self, start: int) -> int:
+        """Numbers above a long and regular table, such as its size or a station's position."""
+        body, rows = self._body, self._lines[start:]
+        count = next((i for i, row in enumerate(rows) if not self._is_fact(row)), 0)
+        rest = [len(row.cells) for row in rows[count:-1] if row.has_values and not row.is_comment]
+        is_regular = len(rest) >= _LONG_TABLE and set(rest) == {body.width}
+        return start + count if is_regular else start
+
+    def _is_fact(self, line: Line) -> bool:
+        """A row that only lacks a few closing cells is data."""
+        count, width = len(line.cells), self._body.width
+        if count == width:
+            return False
+        is_cut_short = width / 2 < count < width and not self._body.words(line)
+        return self._by_spaces or not is_cut_short
 
     def _is_damaged_row(self, index: int) -> bool:
         line, body = self._lines[index], self._body
@@ -217,7 +311,7 @@ class Heading:
             return True
         is_labelled = self._body.kinds[0] == WORD and line.cells[0].strip()
         if is_labelled and len(line.cells) == self._body.width and not self.is_units(index):
-            return False
+            return len(self._body.numeric) > 2 and self._has_only_names(index)
         return self.is_words(index)
 
     def _count_settings(self, start: int) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from app.tables.body import GAP, MOMENT, NUMBER, WORD, Body, Line, Row, classified, units_in_cells
+from app.tables.body import GAP, MOMENT, NUMBER, Body, Line, Row, classified, units_in_cells
 from app.tables.errors import TableError
 from app.tables.facts import facts_in
 from app.tables.header import Heading
@@ -37,8 +37,8 @@ class Layout:
     """The header and the lines between it and the data."""
     facts: dict[str, float] = field(default_factory=dict)
     misfit: Misfit | None = None
-    odd_start: tuple[int, str] | None = None
-    """The first row's line and label, if that is a word where the other rows have a value."""
+    numbers_above: int | None = None
+    """The line right above a table with no header, if that starts with a number too."""
     has_only_data: bool = False
     """Whether the format has no comments and no notes under the table."""
 
@@ -94,10 +94,10 @@ def find_layout(rows: list[Row], options: TableOptions, by_spaces: bool = False)
         _add_header(layout, heading, lines, body, range(header, start))
     elif options.header is None and start:
         layout.misfit = _doubtful(heading, lines[start - 1], start - 1, body)
+    if header is None and start and not options.data_line and lines[start - 1].kinds[0] == NUMBER:
+        layout.numbers_above = lines[start - 1].number
     below_header = lines[start if header is None else header + 1 :]
     layout.facts = facts_in(lines[:start], below_header, layout.names or [], body, by_spaces)
-    if start < len(lines) and lines[start].kinds[0] == WORD and 0 in body.valued:
-        layout.odd_start = lines[start].number, lines[start].cells[0].strip()
     return layout
 
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 # A spreadsheet's #N/A or #DIV/0! is a cell, not a comment.
-COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]\s*$|N/A)|//|%)")
+COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]\s*$|N/A)|//|%|[!;](?:\s|$))")
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _SYMBOL = (
@@ -47,13 +47,15 @@ def names_in(cells: Sequence[str], by_spaces: bool, width: int) -> list[str]:
     """What a row would call the columns of a table of this width, if it were its header."""
     names = [" ".join(cell.split()) for cell in cells]
     if COMMENT.match(names[0]) and (names[0] != "#" or by_spaces):
-        names[0] = names[0].lstrip("#/% ")
+        names[0] = names[0].lstrip("#/%!; ")
         if by_spaces and not names[0]:
             del names[0]
     if not by_spaces or len(names) <= width:
         return names
-    if names[0].endswith(":"):  # It labels the line, as in "Columns: t y".
-        del names[0]
+    if names[0].endswith(":") or names[0].startswith(("~", "*")):
+        del names[0]  # It labels the line, as in "Columns: t y".
+    if len(names) > width and not any(map(str.isalnum, names[-1])):
+        del names[-1]  # A border
     joined: list[str] = []
     for name in names:
         is_open = joined and joined[-1].count("(") > joined[-1].count(")")

@@ -18,7 +18,7 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
         rf"[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+",
         rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}",
     )
-    return re.compile(rf"[+-]?(?:{plain}|(?:{western}|{indian})(?:[{mark}]\d*)?)", re.ASCII)
+    return re.compile(rf"(?:[+-] *)?(?:{plain}|(?:{western}|{indian})(?:[{mark}]\d*)?)", re.ASCII)
 
 
 PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}

@@ -1,10 +1,11 @@
 """What to make of each row below the header: a sample, a comment, or the header once more."""
 
+import itertools
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from app.tables.body import MOMENT, NUMBER, WORD, Row, kind_of
+from app.tables.body import GAP, MOMENT, NUMBER, WORD, Row, kind_of
 from app.tables.errors import TableError
 from app.tables.layout import Layout
 from app.tables.names import COMMENT
@@ -45,7 +46,7 @@ class RowRules:
             return None
         if self._labels_look_like_comments:  # Such as #1, #2, #3
             return cells
-        if re.match(r"\s*(#|//|%)(\s|$)", cells[0]):
+        if re.match(r"\s*(//|[#%!;])(\s|$)", cells[0]):
             return None
         # A row commented out, or a cell such as #NV: either is refused, or counted as skipped.
         return [cells[0]] * self.width
@@ -56,8 +57,10 @@ class RowRules:
             return own  # Prose, which is refused or skipped like any row without numbers
         if extra:
             # Had a stray delimiter shifted the cells, the last number would be an extra one.
-            is_remark = self._kinds.endswith(NUMBER) and kind_of(extra[0]) == WORD
-            if not (is_remark and is_number(own[-1]) and not is_number(extra[-1])):
+            is_remark = self._kinds.endswith((NUMBER, GAP)) and kind_of(extra[0]) == WORD
+            is_marker = bool(own[-1].strip()) and kind_of(own[-1]) == GAP
+            ends_well = is_marker or (is_number(own[-1]) and self._kinds.endswith(NUMBER))
+            if not (is_remark and ends_well and not is_number(extra[-1])):
                 raise TableError(
                     f"line {line} has {len(cells)} cells, but the table has {self.width} columns",
                     ("delimiter", "NAME"),
@@ -101,13 +104,34 @@ class RowRules:
             and (NUMBER not in kinds or filled == 2)
         )
 
+    def _is_unlike(self, cells: list[str]) -> bool:
+        """Whether it has a word for its time or number, or words and no number at all."""
+        kinds = "".join(map(kind_of, cells))
+        if self._kinds.startswith((NUMBER, MOMENT)) and kinds[0] == WORD:
+            is_code = re.fullmatch(r"\S*\d\S*", cells[0].strip())  # Such as sample 12b
+            return not (is_code and len(cells) == self.width and NUMBER in kinds)
+        has_values = NUMBER in kinds[: self.width] or MOMENT in kinds[: self.width]
+        return WORD in kinds and not has_values and len(cells) != self.width
+
+    def _end_of_data(self, rows: list[Row]) -> int:
+        """Settings and statistics may have the table's width, if an empty line sets them apart."""
+        end = apart = len(rows)
+        step = min((b[0] - a[0] for a, b in itertools.pairwise(rows)), default=1)
+        while end and (COMMENT.match((cells := rows[end - 1][1])[0]) or self._is_prose(cells)):
+            end -= 1
+        for index in reversed(range(1, len(rows))):
+            line, cells = rows[index]
+            if not (COMMENT.match(cells[0]) or self._is_prose(cells) or self._is_unlike(cells)):
+                break
+            if line - rows[index - 1][0] > step:
+                apart = index
+        return min(end, apart)
+
     def without_footer(self, rows: list[Row]) -> list[Row]:
         """The last rows of a file, less any notes under the table."""
         if self._has_only_data:
             return rows
-        end = len(rows)
-        while end and (COMMENT.match(rows[end - 1][1][0]) or self._is_prose(rows[end - 1][1])):
-            end -= 1
+        end = self._end_of_data(rows)
         comments = [row for row in rows[end:] if COMMENT.match(row[1][0])]
         self.asides.footer = [line for line, cells in rows[end:] if not COMMENT.match(cells[0])]
         return rows[:end] + comments

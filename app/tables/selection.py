@@ -18,11 +18,10 @@ from app.tables.errors import TableError
 from app.tables.gaps import Gaps, names_columns
 from app.tables.names import canonical
 from app.tables.options import Decimal
+from app.tables.summaries import first_summary
 from app.tables.table import Table
 from app.tables.watch import Watch
 
-_TOTALS = {"total", "total:", "totals", "grand total", "sum", "summe", "average", "mean"}
-_SUMMARY_ROWS = 6
 # The estimator's own limits, checked here so that the message can name a line
 LARGEST, LARGEST_WEIGHT = 1e100, 1e30
 
@@ -143,14 +142,7 @@ class Selection:
         """Closing rows of sums are no samples, even if their labels are in a column left out."""
         for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
             assert block is not None
-            closing = range(max(len(block) - _SUMMARY_ROWS, 0), 0 if following else len(block))
-            labels = (
-                (row, cell)
-                for row in closing
-                for index, cell in enumerate(block.row(row))
-                if canonical(cell) in _TOTALS and block.text(index).count(cell) == 1
-            )
-            row, label = next(labels, (len(block), ""))
+            row, label = (len(block), "") if following else first_summary(block, self.table.layout)
             if label and self._options.on_missing == "refuse":
                 place = f"{self.table.noun} {block.lines[row]}"
                 cause = f"{place} is a summary row ({quoted(label)}), not a sample"

@@ -16,11 +16,12 @@ SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 
 _NUMERIC = re.compile(
     r"(?P<a>\d{4}|\d\d?)(?P<separator>[-/.]) ?(?P<b>\d\d?)[-/.] ?(?P<c>\d{4}|\d\d?)\.?"
-    r"(?:[T ,_]+(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?:[T ,_]+(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+|:\d{3})?))?"
     r"\s*(?P<half>[AP])?(?(half)\.?M\.?)"
     r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_DIGITS = re.compile(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?", re.ASCII)
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _FEW_CELLS, _MOST_SHAPES = 64, 64
 _DEFAULTS = datetime(2001, 1, 1), datetime(2002, 2, 2)
@@ -41,7 +42,7 @@ def _from_digits(match: re.Match[str], order: DateOrder) -> datetime:
         year += 2000 if year < 69 else 1900
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"].upper() == "P") if hour <= 12 else 99
-    minute, second = int(match["minute"] or 0), float((match["second"] or "0").replace(",", "."))
+    minute, second = int(match["minute"] or 0), float(re.sub("[,:]", ".", match["second"] or "0"))
     if minute > 59 or second >= 61 or (hour, minute, second) > (24, 0, 0):
         raise ValueError("no such time of day")
     zone = None
@@ -65,6 +66,8 @@ def _tidied(cell: str) -> str:
 
 def parse(cell: str, order: DateOrder) -> datetime | None:
     text = _tidied(cell)
+    if digits := _DIGITS.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}".format(*digits.groups("00"))
     try:
         if match := _NUMERIC.fullmatch(text):
             return _from_digits(match, order)
@@ -136,6 +139,14 @@ def is_date_or_time(cell: str) -> bool:
     """Whether a cell can be a moment, or the second half of one."""
     return any(
         parse(text, order) for text in (cell, f"2000-01-01 {cell}") for order in ("dmy", "mdy")
+    )
+
+
+def are_digit_dates(cells: Sequence[str]) -> bool:
+    """Whether the cells are like 20260403 or 2026040315, which also pass for numbers."""
+    filled = [cell for cell in cells if cell]
+    return len(set(map(len, filled))) == 1 and all(
+        _DIGITS.fullmatch(cell) and parse(cell, "ymd") for cell in filled
     )
 
 

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from app.errors import quoted
-from app.tables.body import MOMENT, NUMBER
+from app.tables.body import MOMENT, NUMBER, WORD, kind_of
 from app.tables.cells import Cells, Floats
 from app.tables.columns import Roles, Wanted
 from app.tables.errors import Note
 from app.tables.names import canonical, listed, without_unit
 from app.tables.table import Table
+from app.tables.times import are_digit_dates
 
 _MOST_LABELS, _MOST_WATCHED, _FEWEST_COUNTED = 50, 16, 5
 _MARKERS = [
@@ -42,8 +43,26 @@ class Watch:
             if kinds[index] != MOMENT and (wanted.is_dictionary or kinds[index] != NUMBER)
         ]
         self._labels: dict[int, dict[str, None]] = {i: {} for i in labelling[:_MOST_WATCHED]}
+        self._watches_starts = 0 in roles.unused and kinds[0] in (NUMBER, MOMENT)
+        self._odd_start: tuple[int, str] | None = None
+        self._x_are_digit_dates = wanted.is_dictionary and not (
+            wanted.takes_signal or roles.are_dates or table.options.step
+        )
+
+    def _see_starts(self, block: Cells, slots: Floats) -> None:
+        """A setting among the rows has a word where they have a time, and numbers after it."""
+        rows = block.without_digits(0)
+        rows = rows[~np.isnan(slots[:, rows]).any(axis=0)]
+        for row, cell in zip(rows, block.take(rows).text(0) if len(rows) else (), strict=True):
+            if kind_of(cell) == WORD:
+                self._odd_start = int(block.lines[row]), cell
+                return
 
     def see(self, block: Cells, slots: Floats) -> None:
+        if self._watches_starts and not self._odd_start:
+            self._see_starts(block, slots)
+        if self._x_are_digit_dates and not self._rows:
+            self._x_are_digit_dates = are_digit_dates(block.text(self._columns[0])[:100])
         self._rows += len(block)
         rises = np.diff(slots, prepend=self._last[:, None])
         self._rises_by_one += np.count_nonzero(rises == 1, axis=1)
@@ -61,10 +80,28 @@ class Watch:
                 del self._labels[index]
 
     def notes(self) -> Iterator[Note]:
-        yield from self._on_counters()
+        yield from self._on_starts()
+        yield from self._on_digit_dates() if self._x_are_digit_dates else self._on_counters()
         yield from self._on_labels()
         yield from self._on_markers()
         yield from self._on_weights()
+
+    def _on_starts(self) -> Iterator[Note]:
+        if self._odd_start:
+            (line, label), table = self._odd_start, self._table
+            text = f"{table.noun.capitalize()} {line} starts with {quoted(label)}, unlike the rest"
+            if line == table.layout.first_line and table.noun == "line":
+                yield Note(f"{text}. If it is no sample, use", (("data_line", str(line + 1)),))
+            else:
+                yield Note(f"{text}, and counts as a sample")
+
+    def _on_digit_dates(self) -> Iterator[Note]:
+        name = quoted(self._table.label(self._columns[0]))
+        yield Note(
+            f"The x, {name}, looks like dates written as digits, but is read as numbers. "
+            "To read dates, use",
+            (("date_order", "ymd"),),
+        )
 
     def _is_counter(self, slot: int) -> bool:
         """A counter may start again now and then."""
