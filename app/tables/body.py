@@ -59,7 +59,7 @@ def units_in_cells(rows: Sequence[Row]) -> dict[int, str]:
     units = {
         column: shared_unit(cells, len(last))
         for column, cells in enumerate(itertools.zip_longest(*last, fillvalue=""))
-        if not any(map(is_number, cells[:3]))
+        if not all(map(is_number, cells[:8]))
     }
     return {column: unit for column, unit in units.items() if unit is not None}
 
@@ -106,10 +106,12 @@ class Body:
         self.kinds = "".join(map(self._column_kind, itertools.islice(by_column, self.width)))
         self.numeric = [i for i, kind in enumerate(self.kinds) if kind == NUMBER]
         self.valued = [i for i, kind in enumerate(self.kinds) if kind in (NUMBER, MOMENT)]
+        # The first row of full width may be a header that has numbers among its names.
+        first = next(i for i, row in enumerate(self.rows) if len(row.cells) == self.width)
         # A word that rows of data have in place of a number, such as ERR, marks a gap.
         self._markers = {
             row.cells[i].strip()
-            for row in self.rows[1:]  # The first may be a header that has numbers among its names.
+            for row in self.rows[first + 1 :]
             if WORD in row.kinds and row.has_values
             for i, kind in zip(self.numeric, row.kinds_at(self.numeric), strict=True)
             if kind == WORD and i

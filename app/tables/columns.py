@@ -134,7 +134,7 @@ class Roles:
             return "Empty"
         if self._is_nearly_empty(index):
             return f"Nearly empty, with a number in {survey.numbers:,} of {survey.rows:,} rows"
-        return "No name in the header"
+        return "Not chosen" if self._table.names[index] else "No name in the header"
 
     def _asked(self) -> list[int]:
         table, wanted, names = self._table, self._wanted, []
@@ -174,7 +174,9 @@ class Roles:
         usable = usable if len(filled) < (wanted.count or 0) else filled
         numeric = [index for index in usable if not self._is_text(index)]
         if options.text_columns == "skip" and not wanted.is_dictionary:
-            usable = numeric
+            # A session may have been fed without the columns that have units in their cells.
+            bare = [index for index in numeric if not table.layout.cell_units.get(index)]
+            usable = bare if len(bare) == wanted.count else numeric
         elif not wanted.is_dictionary and options.on_missing == "skip":
             for index in sorted(set(usable) - set(numeric)):
                 raise TableError(

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
@@ -36,10 +36,18 @@ def undressed(cell: str) -> tuple[str, str] | None:
     return None
 
 
-def shared_unit(cells: Iterable[str], rows: int) -> str | None:
-    """The one unit of a column's cells, if most of so many rows have it."""
+def shared_unit(cells: Sequence[str], rows: int) -> str | None:
+    """The one unit of a column's cells, if most of so many rows have it.
+
+    It is empty for a column that has plain numbers, and negative ones as accountants write them.
+    """
     units = Counter(found[1] for found in map(undressed, cells) if found)
-    return next((u for u, n in units.items() if len(units) == 1 and n > max(rows / 2, 1)), None)
+    if len(units) != 1:
+        return None
+    ((unit, count),), plain = units.items(), sum(map(is_number, cells))
+    if not unit:  # Alone, (1) and (2) are labels, and (0.02) may be a standard error.
+        return unit if plain and count + plain > rows / 2 else None
+    return unit if count > max(rows / 2, 1) and not any(map(is_number, cells[:3])) else None
 
 
 class UndressedCells(Cells):

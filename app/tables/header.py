@@ -127,13 +127,23 @@ class Heading:
     def _is_apart(self, index: int) -> bool:
         """Whether there is an empty line above this one. Some files have one after every line."""
         lines = self._lines
-        step = min(b.number - a.number for a, b in itertools.pairwise(lines))
-        return index > 0 and lines[index].number - lines[index - 1].number > step
+        if not 0 < index < len(lines):
+            return False
+        steps = [b.number - a.number for a, b in itertools.pairwise(lines)]
+        return steps[index - 1] > (min(steps) if len(steps) > 1 else 1)
+
+    def _is_failed_reading(self, index: int) -> bool:
+        """Whether it has one word, such as ERR, in place of each of its values."""
+        cells = self._over_numbers(index)
+        return (
+            len(set(cells)) == 1 < len(cells) and not is_unit(cells[0]) and not self.is_named(index)
+        )
 
     def _is_same_table(self, last: int, between: range) -> bool:
         """Whether the line `last` is data, although the lines `between` part it from the rest."""
         lines, body = self._lines, self._body
         headers = [i for i in between if self.spans(i) or (self.is_named(i) and self.covers(i))]
+        headers = [i for i in headers if not self._is_failed_reading(i)]
         if not headers:
             is_damage = all(lines[i].is_comment or body.values(lines[i]) for i in between)
             return is_damage or len(lines[last].cells) == body.width or self._is_headed(last)
@@ -249,7 +259,7 @@ class Heading:
             )
         ]
         is_punctuated = any(map(_PROSE.fullmatch, self.names(index)))
-        is_near = index + 1 == self.top
+        is_near = index + 1 == self.top and not self._is_apart(self.top)
         return len(between) > 2 or self.top - index > 8 or (is_punctuated and not is_near)
 
     def _has_gaps(self, index: int) -> bool:
@@ -308,6 +318,8 @@ class Heading:
         """Whether a line under the header is units, a rule, a remark or a setting."""
         line = self._lines[index]
         if self.is_rule(index) or line.cells[0].strip().endswith(("=", ":")):
+            return True
+        if {cell.strip() for cell in line.cells} <= {"", "-"}:  # No column has a unit.
             return True
         is_labelled = self._body.kinds[0] == WORD and line.cells[0].strip()
         if is_labelled and len(line.cells) == self._body.width and not self.is_units(index):

@@ -23,6 +23,8 @@ _MARKERS = [
 ]
 _ERROR = re.compile(r"err(or|ors)?(\b|_)|\be_|sigma|σ|(\b|_)(sd|se|std|stdev|stddev|unc\w*)(\b|_)")
 _DEVICE = re.compile(r"(\b|_)id\b|sensor|device|station|channel|probe|node|site")
+_DATE = re.compile(r"dat(e|um)|^time(stamp)?$")
+_SERIAL_DAYS = 30_000, 60_000  # From 1982 to 2064
 _STEP = re.compile(r"incr|interval|step|delta|period|^(ts|dt)$")
 _RATE = re.compile(r"rate|^fs$|sampl.*freq")
 
@@ -45,9 +47,10 @@ class Watch:
         self._labels: dict[int, dict[str, None]] = {i: {} for i in labelling[:_MOST_WATCHED]}
         self._watches_starts = 0 in roles.unused and kinds[0] in (NUMBER, MOMENT)
         self._odd_start: tuple[int, str] | None = None
-        self._x_are_digit_dates = wanted.is_dictionary and not (
+        self._x_is_number = wanted.is_dictionary and not (
             wanted.takes_signal or roles.are_dates or table.options.step
         )
+        self._x_has_digit_dates = False
 
     def _see_starts(self, block: Cells, slots: Floats) -> None:
         """A setting among the rows has a word where they have a time, and numbers after it."""
@@ -61,8 +64,8 @@ class Watch:
     def see(self, block: Cells, slots: Floats) -> None:
         if self._watches_starts and not self._odd_start:
             self._see_starts(block, slots)
-        if self._x_are_digit_dates and not self._rows:
-            self._x_are_digit_dates = are_digit_dates(block.text(self._columns[0])[:100])
+        if self._x_is_number and not self._rows:
+            self._x_has_digit_dates = are_digit_dates(block.text(self._columns[0])[:100])
         self._rows += len(block)
         rises = np.diff(slots, prepend=self._last[:, None])
         self._rises_by_one += np.count_nonzero(rises == 1, axis=1)
@@ -81,7 +84,7 @@ class Watch:
 
     def notes(self) -> Iterator[Note]:
         yield from self._on_starts()
-        yield from self._on_digit_dates() if self._x_are_digit_dates else self._on_counters()
+        yield from list(self._on_numbers_for_dates()) or self._on_counters()
         yield from self._on_labels()
         yield from self._on_markers()
         yield from self._on_weights()
@@ -95,13 +98,20 @@ class Watch:
             else:
                 yield Note(f"{text}, and counts as a sample")
 
-    def _on_digit_dates(self) -> Iterator[Note]:
-        name = quoted(self._table.label(self._columns[0]))
-        yield Note(
-            f"The x, {name}, looks like dates written as digits, but is read as numbers. "
-            "To read dates, use",
-            (("date_order", "ymd"),),
-        )
+    def _on_numbers_for_dates(self) -> Iterator[Note]:
+        if not self._x_is_number:
+            return
+        name = self._table.label(self._columns[0])
+        start = f"The x, {quoted(name)}, looks like"
+        are_days = _SERIAL_DAYS[0] < self._lowest[0] and self._highest[0] < _SERIAL_DAYS[1]
+        if self._x_has_digit_dates:
+            text = f"{start} dates written as digits, but is read as numbers. To read dates, use"
+            yield Note(text, (("date_order", "ymd"),))
+        elif are_days and _DATE.search(canonical(name)):
+            yield Note(
+                f"{start} a spreadsheet's count of days. It is read as it stands, so frequencies "
+                "are cycles per day, and its zero is not 1970"
+            )
 
     def _is_counter(self, slot: int) -> bool:
         """A counter may start again now and then."""
