@@ -19,7 +19,8 @@ from app.tables.options import Decimal
 _SWAPPED_MARKS = bytes.maketrans(b",.", b".,")
 _PLAIN = r"^[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
 _MAY_BE_NUMBER = f"[^ -~]|^{numbers.PATTERNS['point'].pattern}$"
-_FEW_COLUMNS = 32
+_FEW_COLUMNS, _FEW_SPELLINGS = 32, 64
+_ENDS_A_NUMBER = np.isin(np.arange(256), list(b"0123456789., "))
 
 # Arrow's own allocator reserves a gigabyte of address space, and is slow to give memory back.
 pa.set_memory_pool(pa.system_memory_pool())
@@ -76,6 +77,8 @@ def _all_plain(cells: Any, decimal: Decimal) -> Floats | None:
 
 
 def _mixed(cells: Any, decimal: Decimal) -> Floats:
+    if all(len(some.unique()) <= _FEW_SPELLINGS for some in (cells[:1000], cells)):
+        return _by_python(cells, decimal)
     values = np.full(len(cells), np.nan)
     pointed = pc.ascii_trim_whitespace(_with_points(cells, decimal))
     is_plain = pc.match_substring_regex(pointed, _PLAIN)
@@ -91,10 +94,34 @@ def _mixed(cells: Any, decimal: Decimal) -> Floats:
     return values
 
 
+def _may_be_plain(cells: Any) -> NDArray[np.bool_]:
+    """Its last letter tells an empty cell, or a marker such as NA, from a number."""
+    _, offsets, data = cells.buffers()
+    ends = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
+    if ends[0] == ends[-1]:
+        return np.zeros(len(cells), bool)
+    last_letters = np.frombuffer(data, np.uint8)[ends[1:] - 1]
+    found: NDArray[np.bool_] = _ENDS_A_NUMBER[last_letters] & (ends[1:] > ends[:-1])
+    return found
+
+
+def _plain_with_gaps(cells: Any, decimal: Decimal) -> Floats | None:
+    if (is_likely := _may_be_plain(cells)).all():
+        return _all_plain(cells, decimal)
+    likely, others = np.flatnonzero(is_likely), np.flatnonzero(~is_likely)
+    values = np.empty(len(cells))
+    if len(likely):
+        if (plain := _all_plain(cells.take(from_numpy(likely)), decimal)) is None:
+            return None
+        values[likely] = plain
+    values[others] = _mixed(cells.take(from_numpy(others)), decimal)
+    return values
+
+
 def _parsed(columns: Sequence[Any], decimal: Decimal) -> Floats:
     """Columns of text are read as one array, as each call to Arrow has a fixed cost."""
     cells = pa.concat_arrays(columns)
-    values = _all_plain(cells, decimal)
+    values = _plain_with_gaps(cells, decimal)
     if values is None and 1 < len(columns) <= _FEW_COLUMNS:
         return np.concatenate([_parsed([column], decimal) for column in columns])
     return (_mixed(cells, decimal) if values is None else values).reshape(len(columns), -1)

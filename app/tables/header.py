@@ -221,10 +221,10 @@ class Heading:
     def by_shape(self) -> int | None:
         """The nearest line of words above the data, unless that holds the units of one above it."""
         index = self._nearest(self.top if self._body.valued else 1)
+        if (index or 0) < self._preamble:  # The names are one line among the settings.
+            return next(filter(self._has_only_names, reversed(range(self._preamble))), index)
         if index is None or (self._by_spaces and self._is_prose(index)):
             return None
-        if index < self._preamble:  # The names are one line among the settings.
-            return next(filter(self._has_only_names, reversed(range(self._preamble))), index)
         stack = [index]
         while (above := self._stacked_on(index)) is not None:
             is_poor = self.is_units(index) or self._has_gaps(index)
@@ -249,6 +249,9 @@ class Heading:
     def _is_sparser(self, index: int, other: int) -> bool:
         return self._lines[index].filled < self._lines[other].filled
 
+    def is_punctuated(self, index: int) -> bool:
+        return self._by_spaces and any(map(_PROSE.fullmatch, self.names(index)))
+
     def _is_prose(self, index: int) -> bool:
         """Where spaces part the cells, any sentence may happen to have a word for each column."""
         between = [
@@ -258,9 +261,10 @@ class Heading:
                 self._lines[i].is_comment or self.is_rule(i) or self._body.values(self._lines[i])
             )
         ]
-        is_punctuated = any(map(_PROSE.fullmatch, self.names(index)))
         is_near = index + 1 == self.top and not self._is_apart(self.top)
-        return len(between) > 2 or self.top - index > 8 or (is_punctuated and not is_near)
+        return (
+            len(between) > 2 or self.top - index > 8 or (self.is_punctuated(index) and not is_near)
+        )
 
     def _has_gaps(self, index: int) -> bool:
         """Whether it leaves a column of values without a name, as a row of units may."""
@@ -309,6 +313,8 @@ class Heading:
     def _is_damaged_row(self, index: int) -> bool:
         line, body = self._lines[index], self._body
         if line.is_comment or self.is_rule(index):
+            return False
+        if line.kinds[0] == WORD and self._is_apart(index + 1) and not body.fits(line):
             return False
         if len(line.cells) == body.width and not self.is_words(index):
             return line.filled == body.width or not body.words(line)

@@ -116,7 +116,8 @@ def _doubtful(heading: Heading, line: Line, index: int, body: Body) -> Misfit | 
     spans = sum(map(bool, names)) >= max(2, body.width - 1) and not any(map(is_number, names))
     if line.is_comment or len(names) == body.width:
         spans = line.is_comment and len(names) == body.width
-    is_doubtful = (spans and not heading.is_rule(index)) or heading.is_named(index)
+    is_prose = heading.is_rule(index) or heading.is_punctuated(index)
+    is_doubtful = (spans and not is_prose) or heading.is_named(index)
     return Misfit(line.number, names) if is_doubtful else None
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.tables.cells import Cells
+from app.tables.body import MOMENT, kind_of
+from app.tables.cells import Cells, Floats
 from app.tables.errors import TableError
 from app.tables.numbers import is_missing
 from app.tables.options import Decimal
 
-_NEARLY_EMPTY, _FEWEST_ROWS = 0.1, 5
+_NEARLY_EMPTY, _FEWEST_ROWS, _HEAD_ROWS, _LONG_RUN = 0.1, 5, 32, 5000
 
 
 @dataclass
@@ -34,12 +35,27 @@ class Survey:
 
     @property
     def is_settled(self) -> bool:
-        return self.decimal is not None and 2 * self.numbers > self.rows
+        return self.decimal is not None and self.is_well_filled
+
+    @property
+    def is_well_filled(self) -> bool:
+        return 2 * self.numbers > self.rows
+
+
+def _with_comma(block: Cells, columns: list[int], with_point: Floats) -> Floats:
+    """Failing to parse is slow, so this spares the columns that plainly have decimal points."""
+    head = block.take(np.arange(min(len(block), _HEAD_ROWS))).numbers(columns, "comma")
+    is_plain = np.isnan(head).any(axis=1) & ~np.isnan(with_point).any(axis=1)
+    values = np.full_like(with_point, np.nan)
+    if len(slots := np.flatnonzero(~is_plain)):
+        values[slots] = block.numbers([columns[slot] for slot in slots], "comma")
+    return values
 
 
 def _see(block: Cells, surveys: dict[int, Survey]) -> None:
     columns = list(surveys)
-    with_point, with_comma = block.numbers(columns, "point"), block.numbers(columns, "comma")
+    with_point = block.numbers(columns, "point")
+    with_comma = _with_comma(block, columns, with_point)
     no_point, no_comma = np.isnan(with_point), np.isnan(with_comma)
     counts = (~(no_point & no_comma)).sum(axis=1).tolist()
     decisive, differing = no_point != no_comma, ~no_point & ~no_comma & (with_point != with_comma)
@@ -57,6 +73,19 @@ def _see(block: Cells, surveys: dict[int, Survey]) -> None:
             survey.ambiguous = int(block.lines[row]), block.row(row)[column]
 
 
+def _is_plain_enough(own: Survey, marks: set[Decimal]) -> bool:
+    """A long run of dates, or of whole numbers beside decimals, is not worth a pass of its own.
+
+    Should a later cell have the other decimal mark, it is refused.
+    """
+    if own.rows < _LONG_RUN or own.ambiguous:
+        return False
+    if own.is_well_filled and len(marks) == 1:
+        (own.decimal,) = marks
+        return True
+    return not own.numbers and kind_of(own.first_text) == MOMENT
+
+
 def survey(blocks: Iterable[Cells], columns: Sequence[int]) -> dict[int, Survey]:
     """Read each column until it has shown its decimal mark and that it is well filled."""
     surveys = {column: Survey() for column in columns}
@@ -65,7 +94,12 @@ def survey(blocks: Iterable[Cells], columns: Sequence[int]) -> dict[int, Survey]
         is_empty = False
         if unsettled:
             _see(block, unsettled)
-        unsettled = {column: own for column, own in unsettled.items() if not own.is_settled}
+        marks = {own.decimal for own in surveys.values() if own.decimal}
+        unsettled = {
+            column: own
+            for column, own in unsettled.items()
+            if not (own.is_settled or _is_plain_enough(own, marks))
+        }
         if not unsettled:
             break
     if is_empty:

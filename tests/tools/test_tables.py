@@ -6,14 +6,15 @@ import openpyxl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.tables import Selection, Table, TableError, TableOptions, Wanted
+from app.tables import Selection, TableError, TableOptions, Wanted
 from app.tables.workbook import open_workbook
 from tests.calls import CSV, ok, refused
 from tests.scenes import published
+from tests.tables import TIMED, matrix, select
 
 CLEAN = "température,load,y\n21.5,-0.25,1200.5\n19,3e-2,7\n20.125,4,-8.75\n"
 EXPECTED = [[21.5, -0.25, 1200.5], [19, 0.03, 7], [20.125, 4, -8.75]]
-NAMED, TIMED = Wanted(2, ["température", "load"]), Wanted(1, is_dictionary=True)
+NAMED = Wanted(2, ["température", "load"])
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 BODY = CLEAN.partition("\n")[2]
 
@@ -43,12 +44,18 @@ SAVED = {
     "spaced thousands": EUROPEAN.replace("1200,5", "1\u202f200,5"),
     "real minus": CLEAN.replace("-0", "\u22120"),
     "full-width digits": CLEAN.replace("21.5", "２１．５"),
+    "a space after the sign": CLEAN.replace("-0", "- 0").replace("19", "+ 19"),
+    "negatives in brackets": CLEAN.replace("-0.25", "(0.25)").replace("-8.75", "(8.75)"),
+    "trailing minus": CLEAN.replace("-0.25", "0.25-").replace("-8.75", "8.75-"),
+    "a unit in each cell": "température,load,y\n" + BODY.replace("\n", " kW\n"),
+    "zeros after a power cut": CLEAN.replace("19,", "\0" * 9 + "19,") + "\0" * 9,
     "CR": CLEAN.replace("\n", "\r"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "no last line end": CLEAN.strip(),
     "title": "Boiler 3, as of 2026\nSerial,42,\n\n" + CLEAN,
     "title among spaces": "Load and y by hour\n" + CLEAN.replace(",", " "),
     "comments": "# made by a logger, v2\n" + CLEAN.replace("19,", "# restarted, 1, 2\n19,"),
+    "other comments": "! by a logger\n" + CLEAN.replace("19,", "; restarted, 1, 2\n19,"),
     "numpy's header": "# " + CLEAN.replace(",", " "),
     "empty rows": each_line(lambda line: line + "\n,,\n"),
     "empty columns": each_line(lambda line: "," + line.replace(",", ",,", 1) + ",,"),
@@ -62,15 +69,6 @@ SAVED = {
     "no header, with a title and a trailing comma": "Boiler 3\n"
     + each_line(lambda line: line + ",", BODY),
 }
-
-
-def select(content, wanted=None, **options):
-    stream = io.BytesIO(content.encode() if isinstance(content, str) else content)
-    return Selection(Table.from_text(stream, TableOptions(**options)), wanted or Wanted())
-
-
-def matrix(selection):
-    return np.concatenate([np.column_stack([b.inputs, b.values]) for b in selection.blocks()])
 
 
 @pytest.mark.parametrize("form", SAVED)
@@ -116,6 +114,7 @@ def test_the_rest_of_a_column_settles_its_decimal_mark_however_late(later, optio
         ("a,y\n1,2\n#DIV/0!,4\n", ["line 3, column 'a'", "not a number"]),
         ("a,y\n1_000,2\n3,4\n", ["line 2, column 'a'", "not a number"]),
         ("1,oops,3\n4,5,6\n7,8,9\n", ["line 1, column '2'"]),
+        ("a,y\n1,2 V\n3,4 V\n5,6 V\n7,8 mV\n", ["one unit"]),
         ("a,y\n1,2\n1e200,4\n", ["line 3", "too large"]),
         ("a,y\n1,2\n1,5,4\n3,4\n5,6\n", ["line 3 has 3 cells"]),
         ("a b y\n1 2 3\n4 6\n7 8 9\n7 8 9\n", ["line 3"]),
@@ -162,7 +161,9 @@ def test_skipped_rows_and_columns_are_counted():
         "2026-04-{day:02}T15:30:00Z",
         "2026-04-{day:02} 17:30:00.000+02:00",
         "202604{day:02}T153000",
+        "202604{day:02}:1530",
         "2026/04/{day:02} 15:30",
+        "4/{day}/2026 15:30:00:000",
         "{day:02}/04/2026 15.30.00",
         "{day}.4.2026 15:30",
         "4/{day}/26 3:30 PM",

@@ -15,11 +15,20 @@ function suggestedId(file) {
 
 function noteOn(receipt) {
   const leftOut = receipt.left_out.length ? `Left out: ${receipt.left_out.join(", ")}. ` : "";
-  return leftOut + (receipt.skipped ? `Skipped ${count(receipt.skipped)} incomplete rows.` : "");
+  const skipped = receipt.skipped ? `Skipped ${count(receipt.skipped)} incomplete rows. ` : "";
+  const units = Object.entries(receipt.units ?? {}).map(([name, unit]) => `${name} in ${unit}`);
+  // A note's advice is in query parameters, which this page does not offer.
+  const notes = (receipt.notes ?? []).map((note) => note.replace(/\. [^.]*, use \w+=.*$/, "."));
+  const inUnits = units.length ? `Units: ${units.join(", ")}. ` : "";
+  return (leftOut + skipped + inUnits + notes.join(" ")).trim();
+}
+
+function usableColumns(table) {
+  return table.columns.filter((column) => column.kind === "number" && !column.nearly_empty);
 }
 
 async function fit(file, table, { target, session, decimal, missing, skip }) {
-  const names = table.columns.filter((c) => c.kind === "number").map((c) => c.name);
+  const names = usableColumns(table).map((column) => column.name);
   const inputs = names.filter((name) => name !== target);
   if (!inputs.length) throw new Error("The table needs a second column of numbers.");
   const settings = table.has_header ? { features: inputs } : { p: inputs.length };
@@ -67,7 +76,7 @@ export function enableUpload(part, signal) {
     const numeric = table.columns.filter((column) => column.kind === "number");
     const options = numeric.map(({ name }) => element("option", { value: name }, name));
     form.elements.target.replaceChildren(...options);
-    form.elements.target.selectedIndex = options.length - 1;
+    form.elements.target.selectedIndex = numeric.indexOf(usableColumns(table).at(-1) ?? numeric[0]);
     form.elements.session.value = suggestedId(file);
     chosen = { file, table };
     form.hidden = false;
