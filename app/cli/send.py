@@ -96,7 +96,7 @@ def send(
     source_column: Annotated[str | None, _option("The column with each row's source.")] = None,
     step: Annotated[
         str | None,
-        _option("x counts steps of this size: a number, a setting's name, or 1/ before either."),
+        _option("x counts steps of this size: 0.5, 2ms, 1/48000, or a setting's name."),
     ] = None,
     start: Annotated[str | None, _option("The x at step 0.")] = None,
     missing: Annotated[

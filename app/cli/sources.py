@@ -68,10 +68,8 @@ class TableSource(Source):
         selection = self._selection
         notes = [note.explain(as_flag) for note in account.summary(selection)]
         if selection.reads_dates:
-            unit = self._unit
-            notes.append(
-                f"Times are in {unit} since 1970 UTC, so frequencies are cycles per {unit}."
-            )
+            unit, zero = self._unit, "0:00:00" if selection.roles.is_stopwatch else "1970 UTC"
+            notes.append(f"Times are in {unit} since {zero}, so frequencies are cycles per {unit}.")
         elif self._is_dictionary and not selection.steps and selection.table.clock is None:
             notes.append("x is a column of numbers, and keeps its own unit.")
         cautions = list(account.cautions(selection))

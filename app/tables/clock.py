@@ -11,6 +11,7 @@ from app.errors import quoted
 from app.tables import numbers, times
 from app.tables.cells import Cells, Floats
 from app.tables.errors import TableError
+from app.tables.facts import quantity
 from app.tables.names import canonical, listed, without_unit
 from app.tables.table import Table
 
@@ -54,6 +55,30 @@ class Dates:
         return seconds / times.SECONDS[self._table.options.time_unit]
 
 
+class Stopwatch:
+    """Reads a column such as 0:01:30.5, which has no dates, as the time since 0:00:00."""
+
+    def __init__(self, table: Table, column: int) -> None:
+        self._table, self._column, self._latest = table, column, 0.0
+
+    def restart(self) -> None:
+        self._latest = 0.0
+
+    def cells(self, block: Cells) -> list[str]:
+        return block.text(self._column)
+
+    def read(self, block: Cells) -> Floats:
+        seconds = np.array(list(map(times.elapsed, self.cells(block))), np.float64)
+        latest = np.fmax.accumulate(np.concatenate([[self._latest], seconds]))
+        if len(falls := np.flatnonzero(seconds < latest[:-1])):
+            raise TableError(
+                f"{self._table.place(block.lines[falls[0]], self._column)}: the time goes back, "
+                "as at midnight, and has no date to say how far"
+            )
+        self._latest = latest[-1]
+        return seconds / times.SECONDS[self._table.options.time_unit]
+
+
 def _from_calendar(cells: Sequence[str]) -> str:
     year, month, day, hour, minute, second = (*cells, "0", "0", "0")[:6]
     if len(year) != 4:  # Any other order would be a guess.
@@ -63,17 +88,22 @@ def _from_calendar(cells: Sequence[str]) -> str:
 
 
 def _stated(table: Table, given: str, option: str) -> float:
-    """A number, the name of one that the file states, or 1/ before either."""
+    """A quantity, the name of one that the file states, or 1/ before either."""
     text, facts = given.strip(), table.layout.facts
     is_rate, text = text.startswith("1/"), text.removeprefix("1/")
-    value = numbers.parse(text, "comma" if "," in text else "point")
-    for name, fact in facts.items():
-        if value is None and canonical(text) in (canonical(name), without_unit(name)):
-            value = fact
-    if value is None or not math.isfinite(value):
+    named = (
+        own
+        for name, own in facts.items()
+        if canonical(text) in (canonical(name), without_unit(name))
+    )
+    typed = quantity(text)
+    found = typed if typed and (typed.power or numbers.is_number(text)) else next(named, None)
+    if found is None or not math.isfinite(value := found.in_unit(table.options.time_unit)):
         known = f"only {listed(list(map(quoted, facts)))}" if facts else "nor any other"
         cause = f"{quoted(given)} is no number, and the file has no such setting, {known}"
         raise TableError(cause, (option, "NUMBER"))
+    if found.power:  # Its unit settles whether it is a rate.
+        is_rate = found.power < 0
     return 1 / value if is_rate and value else value
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from app.errors import quoted
 from app.tables.body import MOMENT
 from app.tables.errors import TableError
+from app.tables.facts import stated_step
 from app.tables.names import listed
 from app.tables.table import Table
-from app.tables.times import are_digit_dates, is_date_or_time
+from app.tables.times import are_digit_dates, elapsed, is_date_or_time
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,7 @@ class Roles:
             or any(map(self._is_text, self.inputs))
             or self._has_digit_dates()
         )
+        self.is_stopwatch = self.are_dates and self._is_stopwatch()
         if self.are_dates and options.step:
             raise TableError("x is a column of dates, which need no step")
         count = len(self.inputs) or 1
@@ -111,6 +113,13 @@ class Roles:
             return False
         return are_digit_dates(next(self._table.blocks()).text(self.inputs[0])[:100])
 
+    def _is_stopwatch(self) -> bool:
+        """A time that runs without dates. Where the table has dates too, both must be read."""
+        first, *others = self.inputs
+        survey, kinds = self.surveys[first], self._table.layout.kinds
+        is_alone = not others and MOMENT not in kinds[:first] + kinds[first + 1 :]
+        return is_alone and survey.rows > 1 and elapsed(survey.first_text) is not None
+
     def _are_calendar_parts(self) -> bool:
         """Year, month and day in columns of their own, and perhaps hour, minute and second."""
         return 3 <= len(self.inputs) <= 6 and not any(map(self._is_text, self.inputs))
@@ -142,6 +151,9 @@ class Roles:
             names += [given] if table.find(given) is not None else given.split(",")
         asked = [table.column(name.strip(), "columns") for name in names]
         if wanted.features and table.has_header:
+            by_feature = dict(zip(table.features(asked), asked, strict=True))
+            if by_feature.keys() == set(wanted.features):  # Even if the table repeats a name
+                return [by_feature[name] for name in wanted.features]
             needed = [table.column(name, "columns", by_position=False) for name in wanted.features]
             if asked and set(asked) != set(needed):
                 raise TableError(f"the session's features are {quoted(list(wanted.features))}")
@@ -203,7 +215,10 @@ class Roles:
         table = self._table
         cause = "the table has no column of numbers besides the target"
         if self._wanted.is_dictionary and not self._wanted.takes_signal:
-            return TableError(f"{cause}, and so no times", ("step", "NUMBER"))
+            stated, step = stated_step(table.layout.facts) or ("", "NUMBER")
+            return TableError(
+                f"{cause}, and so no times{stated and ', but '}{stated}", ("step", step)
+            )
         if table.clock is not None and not self._wanted.is_dictionary:
             return TableError(
                 f"{cause}. To look for tones, name them", ("frequencies", "A:B:COUNT")

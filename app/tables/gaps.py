@@ -86,6 +86,8 @@ class Gaps:
             left = f"only {kept:,}" if kept else "none"
             cause += f". Skipping such rows would keep {left}, as {self.blame()}"
             return TableError(cause, *self.remedies())
+        if cell.startswith(("<", ">", "≤", "≥")):
+            cause += " but a limit. Skipping drops the lowest or highest rows, which can bias a fit"
         return TableError(cause, ("on_missing", "skip"))
 
 

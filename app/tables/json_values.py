@@ -27,7 +27,8 @@ def is_json(stream: IO[bytes], encoding: str) -> bool:
         start = content.read(2**16)
     start = start[next(_BLANKS.finditer(start)).end() :]
     first_line = start.strip().partition("\n")[0].strip()
-    return bool(_START.match(start)) or (first_line[:1], first_line[-1:]) == ("{", "}")
+    is_object = first_line.startswith("{") and first_line.endswith("}") and ":" in first_line
+    return bool(_START.match(start)) or is_object
 
 
 class _Scanner:

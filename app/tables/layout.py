@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from app.tables.body import GAP, MOMENT, NUMBER, Body, Line, Row, classified, units_in_cells
 from app.tables.errors import TableError
-from app.tables.facts import facts_in
+from app.tables.facts import Quantity, facts_in
 from app.tables.header import Heading
 from app.tables.names import bare_unit, is_unit
 from app.tables.numbers import is_number
@@ -35,7 +35,7 @@ class Layout:
     units_line: int | None = None
     heading: list[Row] = field(default_factory=list)
     """The header and the lines between it and the data."""
-    facts: dict[str, float] = field(default_factory=dict)
+    facts: dict[str, Quantity] = field(default_factory=dict)
     misfit: Misfit | None = None
     numbers_above: int | None = None
     """The line right above a table with no header, if that starts with a number too."""
@@ -129,6 +129,11 @@ def _add_header(
     layout.heading = [(lines[index].number, lines[index].cells) for index in span]
     if len(names) == body.width - 1 and (date := body.kinds.find(2 * MOMENT)) >= 0:
         names.insert(date + 1, "")  # A space has parted a date from its time.
+    if len(span) > 1 and heading.is_words(span[1]) and not heading.is_units(span[1]):
+        # A merged cell names a group of columns, whose own names stand under it.
+        lower = heading.names(span[1]) + [""] * len(names)
+        grouped = set(body.numeric) - {0}
+        names = [name or lower[i] * (i in grouped) for i, name in enumerate(names)]
     beyond = sum(any(map(str.strip, row.cells[len(names) :])) for row in body.rows)
     if 2 * beyond > len(body.rows):
         layout.misfit = Misfit(line, names)

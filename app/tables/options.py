@@ -30,8 +30,8 @@ class TableOptions(BaseModel):
     source_column: str | None = Field(None, description="CSV: the column with each row's source")
     step: str | None = Field(
         None,
-        description="CSV: x counts steps of this size: a number, the name of a setting in the "
-        "file, or 1/ before either. With no x column, the rows are counted",
+        description="CSV: x counts steps of this size: a number, a time such as 2ms, the name of a "
+        "setting in the file, or 1/ before either. With no x column, rows are counted",
     )
     start: str | None = Field(None, description="CSV: the x at step 0, as a number or a name")
     missing: list[str] = Field([], description="A further marker for a missing value")

@@ -58,12 +58,14 @@ def _has_only_cells(record: dict[str, Any]) -> bool:
     return not {dict, list} & set(map(type, record.values()))
 
 
-def _records(values: Iterator[Any]) -> tuple[Iterable[Any], str]:
+def _records(values: Iterator[Any], has_step: bool) -> tuple[Iterable[Any], str]:
     """The records, and where they were found. A file of one object may have its table inside."""
     first = list(itertools.islice(values, 2))
     if len(first) == 1 and type(first[0]) is dict and (tables := list(_tables_in(first[0]))):
         path, records = max(tables, key=lambda table: len(table[1]))
         return records, f"The records are those under {quoted(path.strip('.'))}" if path else ""
+    if has_step and len(first) == 1 and type(first[0]) is list:  # One reading after another
+        return ([value] for value in first[0]), ""
     return itertools.chain(first, values), ""
 
 
@@ -78,7 +80,7 @@ def _flattened(value: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str
 
 def open_records(values: Iterator[Any], scratch: IO[bytes], options: TableOptions) -> Table:
     """`scratch` is an empty file, which must stay open for as long as the table is read."""
-    records, origin = _records(values)
+    records, origin = _records(values, bool(options.step))
     places: dict[str, None] = {}
     opening, are_lists = [], True
     for number, record in enumerate(records, start=1):

@@ -12,7 +12,7 @@ from app.errors import quoted
 from app.tables import numbers
 from app.tables.ahead import ahead
 from app.tables.cells import Cells, Floats
-from app.tables.clock import Dates, Steps
+from app.tables.clock import Dates, Steps, Stopwatch
 from app.tables.columns import Roles, Wanted
 from app.tables.errors import TableError
 from app.tables.gaps import Gaps, names_columns
@@ -43,14 +43,16 @@ class Selection:
     def __init__(self, table: Table, wanted: Wanted) -> None:
         self.table, self.wanted, self._options = table, wanted, table.options
         self.roles = roles = Roles(table, wanted)
-        self.features = [table.names[index] for index in roles.inputs] if table.has_header else None
+        self.features = table.features(roles.inputs) if table.has_header else None
         self.left_out, self.reads_dates, self.skipped = roles.left_out, roles.are_dates, 0
         self._numeric = [*([] if roles.are_dates else roles.inputs), *roles.weight, roles.target]
         self._decimals = {index: self._decimal(index) for index in self._numeric}
         self._markers = numbers.marker_values(table.options.missing)
-        self._dates = (
-            Dates(table, roles.inputs, roles.are_calendar_parts) if roles.are_dates else None
-        )
+        self._dates: Dates | Stopwatch | None = None
+        if roles.is_stopwatch:
+            self._dates = Stopwatch(table, roles.inputs[0])
+        elif roles.are_dates:
+            self._dates = Dates(table, roles.inputs, roles.are_calendar_parts)
         self.steps = Steps(table) if table.options.step else None
         derived_x = roles.inputs[:1] if roles.are_dates else [] if roles.inputs else [-1]
         self._columns = derived_x + self._numeric
@@ -64,6 +66,8 @@ class Selection:
         """A line among the rows that stands apart and may head another table."""
         if self.steps:
             self.steps.restart()
+        if isinstance(self._dates, Stopwatch):
+            self._dates.restart()
 
     def _decimal(self, index: int) -> Decimal:
         surveys, survey = self.roles.surveys, self.roles.surveys[index]

@@ -1,5 +1,6 @@
 """A table with its header found: named columns, read in blocks, as often as needed."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Self
 
@@ -68,6 +69,11 @@ class Table:
 
     def label(self, index: int) -> str:
         return self.names[index] or str(index + 1)
+
+    def features(self, indices: Sequence[int]) -> list[str]:
+        """A session's names for these columns. Those that share a name gain their numbers."""
+        counts = Counter(map(self.label, indices))
+        return [self.label(i) + f" ({i + 1})" * (counts[self.label(i)] > 1) for i in indices]
 
     def place(self, line: int, index: int) -> str:
         return f"{self.noun} {line}, column {quoted(self.label(index))}"

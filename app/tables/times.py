@@ -22,6 +22,7 @@ _NUMERIC = re.compile(
     re.IGNORECASE,
 )
 _DIGITS = re.compile(r"((?:1[6-9]|2[01])\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(\d\d)?", re.ASCII)
+_ELAPSED = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _ZEROED = str.maketrans("123456789", "0" * 9)
 _FEW_CELLS, _MOST_SHAPES = 64, 64
 _DEFAULTS = datetime(2001, 1, 1), datetime(2002, 2, 2)
@@ -140,6 +141,13 @@ def is_date_or_time(cell: str) -> bool:
     return any(
         parse(text, order) for text in (cell, f"2000-01-01 {cell}") for order in ("dmy", "mdy")
     )
+
+
+def elapsed(cell: str) -> float | None:
+    """The seconds in hours, minutes and seconds. With two parts, which they are is in doubt."""
+    if not (match := _ELAPSED.fullmatch(cell)):
+        return None
+    return 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))
 
 
 def are_digit_dates(cells: Sequence[str]) -> bool:

@@ -11,7 +11,8 @@ from app.tables.body import MOMENT, NUMBER, WORD, kind_of
 from app.tables.cells import Cells, Floats
 from app.tables.columns import Roles, Wanted
 from app.tables.errors import Note
-from app.tables.names import canonical, listed, without_unit
+from app.tables.facts import stated_step
+from app.tables.names import canonical, listed
 from app.tables.table import Table
 from app.tables.times import are_digit_dates
 
@@ -25,8 +26,6 @@ _ERROR = re.compile(r"err(or|ors)?(\b|_)|\be_|sigma|σ|(\b|_)(sd|se|std|stdev|st
 _DEVICE = re.compile(r"(\b|_)id\b|sensor|device|station|channel|probe|node|site")
 _DATE = re.compile(r"dat(e|um)|^time(stamp)?$")
 _SERIAL_DAYS = 30_000, 60_000  # From 1982 to 2064
-_STEP = re.compile(r"incr|interval|step|delta|period|^(ts|dt)$")
-_RATE = re.compile(r"rate|^fs$|sampl.*freq")
 
 
 class Watch:
@@ -35,6 +34,7 @@ class Watch:
         self._table, self._roles, self._wanted, self._columns = table, roles, wanted, columns
         self._rows, self._last = 0, np.full(len(columns), np.nan)
         self._rises_by_one = np.zeros(len(columns), np.int64)
+        self._sums, self._last_line = np.zeros(len(columns)), 0
         self._x_falls_back = False
         self._markers: Counter[tuple[int, float]] = Counter()
         self._lowest, self._highest = np.full((2, len(columns)), np.nan)
@@ -70,7 +70,9 @@ class Watch:
         rises = np.diff(slots, prepend=self._last[:, None])
         self._rises_by_one += np.count_nonzero(rises == 1, axis=1)
         self._x_falls_back |= bool((rises[0] <= 0).any())
-        self._last = slots[:, -1].copy()
+        self._last, self._last_line = slots[:, -1].copy(), int(block.lines[-1])
+        sums = slots.sum(axis=1)
+        self._sums += np.nansum(slots, axis=1) if np.isnan(sums).any() else sums
         lowest, highest = np.fmin.reduce(slots, axis=1), np.fmax.reduce(slots, axis=1)
         self._lowest, self._highest = np.fmin(self._lowest, lowest), np.fmax(self._highest, highest)
         for extremes in (lowest, np.where(highest == lowest, np.nan, highest)):
@@ -84,6 +86,7 @@ class Watch:
 
     def notes(self) -> Iterator[Note]:
         yield from self._on_starts()
+        yield from self._on_totals()
         yield from list(self._on_numbers_for_dates()) or self._on_counters()
         yield from self._on_labels()
         yield from self._on_markers()
@@ -97,6 +100,13 @@ class Watch:
                 yield Note(f"{text}. If it is no sample, use", (("data_line", str(line + 1)),))
             else:
                 yield Note(f"{text}, and counts as a sample")
+
+    def _on_totals(self) -> Iterator[Note]:
+        are_sums = np.isclose(2 * self._last, self._sums, rtol=1e-5, atol=0) & (self._last != 0)
+        is_complete = not np.isnan(self._last).any()
+        if self._rows >= _FEWEST_COUNTED and is_complete and are_sums[-1] and are_sums[:-1].any():
+            place = f"{self._table.noun.capitalize()} {self._last_line}"
+            yield Note(f"{place} holds the sums of the rows above it, but counts as a sample")
 
     def _on_numbers_for_dates(self) -> Iterator[Note]:
         if not self._x_is_number:
@@ -136,14 +146,11 @@ class Watch:
             if self._wanted.takes_signal:
                 yield Note(text)
                 return
-            for name, value in table.layout.facts.items():
-                is_rate = _RATE.search(canonical(name))
-                if value > 0 and (is_rate or _STEP.search(without_unit(name))):
-                    text += (
-                        f", and the file gives {quoted(name)} as {value:g}. To make it a time, use"
-                    )
-                    yield Note(text, (("step", f"1/{name}" if is_rate else name),))
-                    return
+            if stated := stated_step(table.layout.facts):
+                yield Note(
+                    f"{text}, and {stated[0]}. To make it a time, use", (("step", stated[1]),)
+                )
+                return
             yield Note(f"{text}. If its step is not one unit of time, use", (("step", "NUMBER"),))
 
     def _on_labels(self) -> Iterator[Note]:

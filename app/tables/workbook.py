@@ -6,7 +6,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from typing import IO, Any
 
 from app.errors import quoted
@@ -27,6 +27,9 @@ _DAMAGE = (
 
 
 def _text(value: object) -> str:
+    if isinstance(value, timedelta):  # Python would spell 25 hours as 1 day, 1:00:00.
+        hours, rest = divmod(value, timedelta(hours=1))
+        return f"{hours}:{str(rest).partition(':')[2]}"
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
     return value.isoformat() if isinstance(value, date | time) else spelt(value)

@@ -174,6 +174,19 @@ def test_a_dropped_table_is_fitted_once_its_gaps_are_dealt_with(page, service, h
     assert chart(page)[0]["x"] == pytest.approx([2, 0])
 
 
+def test_a_loggers_table_loses_its_nearly_empty_column_and_shows_its_units(page, service, sid):
+    page.goto(service.url)
+    expect(part(page, "drop")).to_be_visible()
+    lines = [f"{i},{i * i % 7},{3 * (i * i % 7)},{'' if i else 4}" for i in range(40)]
+    drop(page, f"{sid}.csv", "\n".join(["Pier 4", "n,load,output,Ts", ",kW,V,s", *lines]))
+    page.get_by_role("button", name="Fit").click()
+    expect(part(page, "note")).to_have_text("Left out: Ts.")
+    expect(part(page, "remarks")).to_have_text(
+        "Units: load in kW, output in V. The input 'n' looks like a row counter."
+    )
+    assert chart(page)[0]["x"] == pytest.approx([0, 3])
+
+
 def test_the_wine_table_can_be_chosen(page, service, sid):
     page.goto(service.url)
     part(page, "file").set_input_files(published("tables/winequality-red.csv"))

@@ -9,6 +9,7 @@ import re
 import tarfile
 import wave
 import zipfile
+from datetime import timedelta
 
 import numpy as np
 import openpyxl
@@ -20,6 +21,7 @@ from app.cli.common import CommandError
 from app.cli.formats import source_of
 from app.cli.main import main
 from app.tables import TableError, TableOptions, Wanted
+from tests.calls import CSV, ok
 from tests.tables import TIMED
 
 FRAME = pandas.DataFrame({"a": [1.5, -2, 3.25], "b": [1.234, 5, 6], "y": [7, 8.5, 9]})
@@ -159,6 +161,12 @@ def test_parquet_keeps_its_times_and_nulls(read):
     assert read(content, TIMED, time_unit="d", on_missing="skip")[0].tolist() == [[1, 1], [2, 3]]
 
 
+def test_a_list_of_readings_and_a_sheet_of_durations_give_times(read):
+    assert read(b"[5, 6]", TIMED, step="0.5")[0].tolist() == [[0, 5], [0.5, 6]]
+    book = workbook(Run=[["t", "y"], [timedelta(minutes=30), 5], [timedelta(hours=25), 6]])
+    assert read(book, TIMED, time_unit="h")[0].tolist() == [[0.5, 5], [25, 6]]
+
+
 def test_json_files_honour_markers_and_nulls(read):
     samples = [{"h": [value], "y": 2} for value in (1, None, -200, "n/a", "4")]
     records = [{"a": sample["h"][0], "y": 2} for sample in samples]
@@ -220,3 +228,11 @@ def test_each_source_in_a_column_has_its_own_past_inputs(send, client, sid):
     lines = [f"p{s},{inputs[s, i]},{outputs[s][i]}\n" for i in range(40) for s in (0, 1)]
     send("plant,u,y\n" + "".join(lines), "--taps", "2", "--source-column", "plant")
     assert_allclose(client.theta(sid, "ls").theta, [1, -0.5], atol=1e-9)
+
+
+def test_a_source_column_shows_among_the_sessions_sources(send, http, path):
+    send(LOGGER, "--columns", "load", "--source-column", "probe")
+    options = {"source_column": "probe", "where": "probe=A"}
+    ok(http.post(f"{path}/samples", params=options, content=LOGGER, headers=CSV))
+    sources = ok(http.get(f"{path}/sources"))["sources"]
+    assert {source["source"]: source["n"] for source in sources} == {"A": 24, "B": 12}

@@ -183,6 +183,7 @@ def test_closing_statistics_are_no_samples_even_if_their_labels_are_not_read():
             {"columns": ["a"]},
             "Line 8 starts with 'Gain', unlike the rest, and counts as a sample",
         ),
+        ("a,y\n" + rows("{a},{b}") + "{:.2f},{:.2f}".format(*PAIRS.sum(0)), None, {}, "sums"),
         ("a,y\n-9999,1\n" + rows("{a},{b}"), None, {}, "--missing -9999"),
         ("t,y,y_err\n" + COUNTED_ROWS, None, {"weight": "y_err"}, "--error y_err"),
         ("date,y\n" + rows("{t:%Y%m%d%H},{b}"), TIMED, {}, "--date-order ymd"),
@@ -227,6 +228,11 @@ def test_errors_become_weights():
     [
         ("X,y,Start,Increment,\nSequence,Volt,0,1e-4\n" + rows("{i},{b},"), "Increment"),
         ("Sample rate: 10000 Hz\nX,y\n" + rows("{i},{b}"), "1/Sample rate"),
+        ("Sample rate: 10 kHz\nX,y\n" + rows("{i},{b}"), "1/Sample rate"),
+        ("Interval,100.0uS\nX,y\n" + rows("{i},{b}"), "Interval"),
+        ("Interval,0.1,ms\nX,y\n" + rows("{i},{b}"), "Interval"),
+        ("# Period (ms) = 0.1\nX y\n" + rows("{i} {b}"), "Period (ms)"),
+        ("X,y,t0 = 0, tInc = 1e-4\n" + rows("{i},{b},,"), "tInc"),
     ],
 )
 def test_a_step_that_the_file_states_is_advised_and_makes_times(content, step):
@@ -234,6 +240,47 @@ def test_a_step_that_the_file_states_is_advised_and_makes_times(content, step):
     assert as_flag("step", step) in told(counted)
     timed = select(content, TIMED, columns=["X"], step=step, start="2")
     assert_allclose(matrix(timed)[:, 0], 2 + 1e-4 * np.arange(12), rtol=1e-15)
+
+
+def test_a_step_with_a_unit_is_given_in_the_unit_of_time():
+    content = "Interval: 30 minutes\ny\n1\n2\n3\n"
+    assert "gives 'Interval' as 1800 s. Use --step Interval" in refusal(content, TIMED)
+    for step in ("Interval", "30min", "0.5"):
+        assert matrix(select(content, TIMED, step=step, time_unit="h"))[:, 0].tolist() == [
+            0,
+            0.5,
+            1,
+        ]
+
+
+def test_times_without_dates_are_read_while_they_only_go_forward():
+    assert matrix(select("t,y\n0:00:01.5,1\n25:01:00,2\n", TIMED))[:, 0].tolist() == [1.5, 90_060]
+    assert "line 3, column 't': the time goes back" in refusal(
+        "t,y\n23:59:00,1\n0:01:00,2\n", TIMED
+    )
+    dated = "day,t,y\n" + rows("{t:%Y-%m-%d,%H:%M:%S},{b}")
+    assert "not a date and time" in refusal(dated, TIMED, columns=["t"])
+
+
+def test_columns_of_one_name_can_be_chosen_by_number_again_and_again():
+    content = "Volt,Volt,Volt\n" + rows("{a},{b},1")
+    features = select(content, columns=["1,2"], target="3").features
+    assert features == ["Volt (1)", "Volt (2)"]
+    assert_array_equal(
+        matrix(select(content, Wanted(2, features), columns=["2,1"], target="3"))[:, :2], PAIRS
+    )
+    assert_array_equal(
+        matrix(select(content, Wanted(1, ["Volt"]), columns=["1"], target="2")), PAIRS
+    )
+
+
+def test_a_column_under_a_merged_name_is_not_lost():
+    selection = select("y,Inputs,\n,left,right\n" + rows("{i},{a},{b}"))
+    assert_array_equal(matrix(selection)[:, :2], PAIRS)
+
+
+def test_skipping_values_beyond_a_limit_comes_with_a_warning():
+    assert "can bias a fit" in refusal("a,y\n" + rows("{a},{b}") + "1,<0.5\n")
 
 
 def test_a_step_counts_skipped_rows_too():

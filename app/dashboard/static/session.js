@@ -90,7 +90,8 @@ async function follow(part, id, chooseQuery, signal) {
 export function showSession(id, chosen, signal) {
   const part = showPage("session", id);
   document.querySelector("h1").textContent = id;
-  part("note").textContent = uploadNotes.get(id) ?? "";
+  part("note").textContent = uploadNotes.get(id)?.dropped ?? "";
+  part("remarks").textContent = uploadNotes.get(id)?.remarks ?? "";
   const form = document.querySelector("main form");
   const { estimate, lam } = form.elements;
   estimate.value = chosen.get("estimate") ?? "";

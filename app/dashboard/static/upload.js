@@ -13,14 +13,14 @@ function suggestedId(file) {
   return stem.replace(/[^\w.-]+/g, "-").replace(/^[^A-Za-z0-9]+/, "").slice(0, 100) || "table";
 }
 
-function noteOn(receipt) {
+function notesOn(receipt) {
   const leftOut = receipt.left_out.length ? `Left out: ${receipt.left_out.join(", ")}. ` : "";
-  const skipped = receipt.skipped ? `Skipped ${count(receipt.skipped)} incomplete rows. ` : "";
+  const skipped = receipt.skipped ? `Skipped ${count(receipt.skipped)} incomplete rows.` : "";
   const units = Object.entries(receipt.units ?? {}).map(([name, unit]) => `${name} in ${unit}`);
   // A note's advice is in query parameters, which this page does not offer.
   const notes = (receipt.notes ?? []).map((note) => note.replace(/\. [^.]*, use \w+=.*$/, "."));
-  const inUnits = units.length ? `Units: ${units.join(", ")}. ` : "";
-  return (leftOut + skipped + inUnits + notes.join(" ")).trim();
+  if (units.length) notes.unshift(`Units: ${units.join(", ")}.`);
+  return { dropped: leftOut + skipped, remarks: notes.join(" ") };
 }
 
 function usableColumns(table) {
@@ -42,7 +42,7 @@ async function fit(file, table, { target, session, decimal, missing, skip }) {
   query.on_missing = skip || missing ? "skip" : "refuse";
   try {
     const options = { method: "POST", headers: CSV, body: file, query };
-    uploadNotes.set(session, noteOn(await fetchJson(sessionPath(session, "/samples"), options)));
+    uploadNotes.set(session, notesOn(await fetchJson(sessionPath(session, "/samples"), options)));
   } catch (error) {
     await request(sessionPath(session), { method: "DELETE" });
     throw error;
