@@ -211,6 +211,8 @@ def send(
         place = upload.starting_place(summary, again)
         for note in samples.notes():
             err.print(printable(note))
+        if samples.has_advice and not dry_run:
+            err.print("Rows that have been sent stay, so try other options on a new session.")
         unit = unit or samples.time_unit()
         if session is None:
             dictionary = spectrum.completed(dictionary, spool.blocks(), unit)

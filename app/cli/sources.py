@@ -39,6 +39,8 @@ class Source:
 
     features: list[str] | None = None
     skipped = 0
+    has_advice = False
+    """Whether `notes` has named options to try."""
 
     def blocks(self) -> Iterator[Samples]:
         raise NotImplementedError
@@ -69,13 +71,15 @@ class TableSource(Source):
         notes = [note.explain(as_flag) for note in account.summary(selection)]
         if selection.reads_dates:
             unit, zero = self._unit, "0:00:00" if selection.roles.is_stopwatch else "1970 UTC"
-            notes.append(f"Times are in {unit} since {zero}, so frequencies are cycles per {unit}.")
+            meaning = f"so frequencies are cycles per {unit}"
+            if not self._is_dictionary:
+                meaning = "and the fit is a straight line. To look for periods, use --spectrum"
+            notes.append(f"Times are in {unit} since {zero}, {meaning}.")
         elif self._is_dictionary and not selection.steps and selection.table.clock is None:
             notes.append("x is a column of numbers, and keeps its own unit.")
         cautions = list(account.cautions(selection))
         notes += [f"note: {note.explain(as_flag)}" for note in cautions]
-        if any(note.remedies for note in cautions):
-            notes.append("Rows that have been sent stay, so try other options on a new session.")
+        self.has_advice = any(note.remedies for note in cautions)
         return notes
 
     def units(self) -> tuple[list[str], str]:

@@ -9,7 +9,7 @@ from app.tables.errors import TableError
 from app.tables.facts import stated_step
 from app.tables.names import listed
 from app.tables.table import Table
-from app.tables.times import are_digit_dates, elapsed, is_date_or_time
+from app.tables.times import SECONDS, are_digit_dates, elapsed, is_date_or_time
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,10 @@ class Roles:
             options.error, "error"
         )
         self.source = self._optional(options.source_column, "source_column")
-        if options.step and not (wanted.is_dictionary and wanted.count == 1):
-            raise TableError("a step makes the x of a dictionary, and this session has none")
         asked = self._asked()
+        is_single = wanted.count == 1 if wanted.is_dictionary else len(asked) == 1
+        if options.step and not is_single:
+            raise TableError("a step makes a single x, from one input or for a dictionary")
         used = [self.target, *self.weight, *asked]
         if len(set(used + self.source)) < len(used + self.source):
             raise TableError("a column is used twice, or is both an input and the target")
@@ -52,13 +53,14 @@ class Roles:
         """Why each column that a user might miss is left out."""
         self.left_out = [] if options.columns else list(map(table.label, self.reasons))
 
-        is_single = wanted.is_dictionary and wanted.count == 1
         self.are_calendar_parts = is_single and bool(asked) and self._are_calendar_parts()
-        self.are_dates = is_single and (
-            self.are_calendar_parts
-            or any(map(self._is_text, self.inputs))
-            or self._has_digit_dates()
-        )
+        if wanted.is_dictionary:
+            are_dates = self.are_calendar_parts or any(map(self._is_text, self.inputs))
+            self.are_dates = is_single and (are_dates or self._has_digit_dates())
+        else:  # A column of dates that is chosen by itself gives a trend.
+            is_single &= wanted.count in (None, 1)
+            self.are_dates = is_single and self._is_text(asked[0]) and self._has_dates(asked[0])
+            self.inputs = self._with_time_of_day(asked) if self.are_dates else self.inputs
         self.is_stopwatch = self.are_dates and self._is_stopwatch()
         if self.are_dates and options.step:
             raise TableError("x is a column of dates, which need no step")
@@ -72,6 +74,27 @@ class Roles:
                 f"{count}: {found}",
                 ("columns", "A,B"),
             )
+
+    @property
+    def features(self) -> list[str]:
+        """A session of rows has no unit of time, so the name of an input made of dates has it."""
+        names = self._table.features(self.inputs)
+        return (
+            [self._timed(names[0])] if self.are_dates and not self._wanted.is_dictionary else names
+        )
+
+    def _timed(self, name: str, unit: str | None = None) -> str:
+        return f"{name} ({unit or self._options.time_unit})"
+
+    def _is_sessions_time(self, index: int) -> bool:
+        """Whether the session's one feature was made from this column's dates."""
+        name = self._table.label(index)
+        for unit in SECONDS:
+            if list(self._wanted.features or ()) == [self._timed(name, unit)]:
+                if unit != self._options.time_unit:
+                    raise TableError(f"the session counts time in {unit}", ("time_unit", unit))
+                return True
+        return False
 
     def _target(self) -> int:
         table = self._table
@@ -151,6 +174,8 @@ class Roles:
             names += [given] if table.find(given) is not None else given.split(",")
         asked = [table.column(name.strip(), "columns") for name in names]
         if wanted.features and table.has_header:
+            if len(asked) == 1 and self._is_sessions_time(asked[0]):
+                return asked
             by_feature = dict(zip(table.features(asked), asked, strict=True))
             if by_feature.keys() == set(wanted.features):  # Even if the table repeats a name
                 return [by_feature[name] for name in wanted.features]

@@ -43,7 +43,7 @@ class Selection:
     def __init__(self, table: Table, wanted: Wanted) -> None:
         self.table, self.wanted, self._options = table, wanted, table.options
         self.roles = roles = Roles(table, wanted)
-        self.features = table.features(roles.inputs) if table.has_header else None
+        self.features = roles.features if table.has_header else None
         self.left_out, self.reads_dates, self.skipped = roles.left_out, roles.are_dates, 0
         self._numeric = [*([] if roles.are_dates else roles.inputs), *roles.weight, roles.target]
         self._decimals = {index: self._decimal(index) for index in self._numeric}

@@ -131,7 +131,8 @@ class Watch:
 
     def _on_counters(self) -> Iterator[Note]:
         table, inputs = self._table, self._roles.inputs
-        if not self._wanted.is_dictionary:
+        is_time = len(inputs) == 1 and table.options.columns and stated_step(table.layout.facts)
+        if not (self._wanted.is_dictionary or is_time or table.options.step):
             counters = [index for slot, index in enumerate(inputs) if self._is_counter(slot)]
             rest = [table.label(index) for index in inputs if index not in counters]
             for index in counters[:3]:

@@ -283,6 +283,19 @@ def test_skipping_values_beyond_a_limit_comes_with_a_warning():
     assert "can bias a fit" in refusal("a,y\n" + rows("{a},{b}") + "1,<0.5\n")
 
 
+def test_dates_or_steps_chosen_by_themselves_are_the_input_of_a_trend():
+    content, options = "t,a,y\n" + TIMED_ROWS, {"columns": ["t"], "time_unit": "h"}
+    selection = select(content, **options)
+    assert_array_equal(matrix(selection)[:, 0], START.timestamp() / 3600 + np.arange(12))
+    session = Wanted(1, selection.features)
+    assert len(matrix(select(content, session, **options))) == 12
+    assert "counts time in h. Use --time-unit h" in refusal(content, session, columns=["t"])
+    stepped = "Interval: 2 s\nX,y\n" + rows("{i},{b}")
+    matrix(counted := select(stepped, columns=["X"]))
+    assert "--step Interval" in told(counted)
+    assert matrix(select(stepped, columns=["X"], step="Interval"))[-1, 0] == 22
+
+
 def test_a_step_counts_skipped_rows_too():
     selection = select("y\n1\nNA\n3\n", TIMED, step="0.5", on_missing="skip")
     assert matrix(selection).tolist() == [[0, 1], [1, 3]]
