@@ -122,15 +122,15 @@ def test_a_bad_last_line_sends_nothing(olspice, http, tmp_path, sid, path):
 
 
 def test_run_again_after_kill_9_it_counts_no_row_twice(olspice, service, client, tmp_path, sid):
-    rows, values, _ = scene(60_500, 3)
-    write_table(tmp_path / "t.csv", np.column_stack([rows, values])[:60_000])
-    client.create(sid, features=list("abc"), sweeps=600)
+    rows, values, _ = scene(300_500, 3)  # Six requests, and then some
+    write_table(tmp_path / "t.csv", np.column_stack([rows, values])[:300_000])
+    client.create(sid, features=list("abc"), sweeps=40)
     with Process([*OLSPICE, "send", sid, "t.csv", "--url", service.url], tmp_path, environment()):
         until(lambda: client.session(sid).n)
-    assert client.session(sid).n < 60_000
+    assert client.session(sid).n < 300_000
     write_table(tmp_path / "t.csv", np.column_stack([rows, values]))  # The logger has gone on.
     olspice("send", sid, "t.csv")
-    assert client.theta(sid).theta.tolist() == fitted(rows, values, sweeps=600).theta.tolist()
+    assert client.theta(sid).theta.tolist() == fitted(rows, values, sweeps=40).theta.tolist()
 
 
 def test_a_grown_file_adds_only_its_new_rows_and_keys_serve_without_a_journal(
