@@ -72,7 +72,7 @@ class Catalog:
             scripts.REGISTER, [INDEX], member, limit, replicated=True
         ):
             if existing := await self.find(session_id):
-                await self._connection.confirm(meta_key(session_id))
+                await self._connection.confirm(meta_key(session_id), existing.epoch.encode())
                 return existing, False
             raise StoreFullError(
                 f"there are {limit} sessions already (OLSPICE_MAX_SESSIONS)", "too_many_sessions"
@@ -110,7 +110,7 @@ class Catalog:
         except DamagedError:
             epoch = b""
         if epoch is None:
-            await self._connection.confirm(meta_key(session_id))
+            await self._connection.confirm(meta_key(session_id), None)
             return False
         await self._connection.run(scripts.DELETE, session_keys(session_id), epoch, replicated=True)
         await self._unlist(f"{session_id} {epoch.decode()}")

@@ -11,7 +11,7 @@ from typing import Any
 
 from redis import exceptions
 
-from app.errors import StoreFullError, UnavailableError
+from app.errors import NotReplicatedError, StoreFullError, UnavailableError
 from app.settings import Settings
 from app.store import scripts
 from app.store.failures import ANY_FAILURE, REDIRECTS, may_pass, meaning
@@ -53,13 +53,16 @@ class Connection:
         waits = replicated and self._settings.wait_replicas > 0
         return self._send(keys[0], command, script, waits, bulky)
 
-    async def confirm(self, meta_key: str) -> None:
-        """Wait until replicas have all that the primary did to a session, if the settings say so.
+    async def confirm(self, meta_key: str, epoch: bytes | None) -> None:
+        """Wait until replicas have the session of this epoch, or none, if the settings say so.
 
-        An answer such as "it is gone already" is only as safe as the write that made it true.
+        An answer such as "it is gone already" is only as safe as the write that made it true, and
+        a failover may have undone that write since.
         """
-        if self._settings.wait_replicas:
-            await self.run(scripts.CONFIRM, [meta_key], replicated=True)
+        if not self._settings.wait_replicas:
+            return
+        if await self.run(scripts.CONFIRM, [meta_key], replicated=True) != epoch:
+            raise NotReplicatedError("the session changed while replicas were asked about it")
 
     async def _send(
         self, key: str, command: tuple[Any, ...], script: Script | None, waits: bool, bulky: bool

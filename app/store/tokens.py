@@ -63,12 +63,12 @@ class Tokens:
     async def revoke(self, session_id: str, token_id: str) -> bool:
         """Whether it existed. Replicas confirm a "no" too, which may answer a repeated request."""
         self._verified.pop(token_id, None)
-        if not await self._connection.command("HEXISTS", meta_key(session_id), f"token:{token_id}"):
-            await self._connection.confirm(meta_key(session_id))
-            return False
+        # A resent script finds its own work done. But only the script's "no" can be trusted, as a
+        # failover may come between the two.
         keys = session_keys(session_id)
-        await self._connection.run(scripts.REVOKE_TOKEN, keys, token_id, replicated=True)
-        return True
+        existed = await self._connection.command("HEXISTS", keys[0], f"token:{token_id}")
+        removed = await self._connection.run(scripts.REVOKE_TOKEN, keys, token_id, replicated=True)
+        return bool(existed or removed)
 
     async def verify(self, token: str) -> Grant | None:
         """Asks Redis every time, so that a revocation holds at once on every replica."""

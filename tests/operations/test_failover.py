@@ -2,12 +2,15 @@
 
 import contextlib
 import signal
+from functools import partial
 
 import httpx
 import pytest
 
+from app.errors import NotReplicatedError
 from olspice import Client, UnavailableError
 from tests.calls import ADMIN_KEY, bearer, ok, refused
+from tests.operations.conftest import Store
 from tests.processes import Service, free_port, program, together, until
 from tests.replication import Sentinel, running_pair
 
@@ -63,6 +66,35 @@ def test_no_retry_reports_a_removal_that_the_replica_has_not_confirmed(
     refused(service.http.delete(route), 404)
     pair.fail_over()
     refused(service.http.post(f"{path}/samples", json=SAMPLE, headers=bearer(token["token"])), 401)
+
+
+@pytest.mark.parametrize("target", ["token", "session"])
+async def test_a_failover_within_a_retry_does_not_let_it_report_a_lost_removal(pair, sid, target):
+    store = Store(pair.url, redis_url=pair.url, wait_replicas=1, redis_timeout=1)
+    await store.catalog.create(sid, b"{}")
+    token_id, token = await store.tokens.issue(sid, "write")
+    remove = partial(store.tokens.revoke, sid, token_id)
+    remove = remove if target == "token" else partial(store.catalog.delete, sid)
+    pair.detach_standby()
+    with pytest.raises(NotReplicatedError):
+        await remove()
+    ask = store.connection.command
+
+    async def ask_and_then_fail_over(*command):
+        store.connection.command = ask
+        answer = await ask(*command)
+        pair.fail_over()
+        return answer
+
+    store.connection.command = ask_and_then_fail_over
+    try:
+        await remove()
+    except NotReplicatedError:
+        await remove()
+    assert store.connection.command is ask
+    assert await store.tokens.verify(token) is None
+    await store.catalog.delete(sid)
+    await store.connection.close()
 
 
 def test_no_retry_reports_an_unconfirmed_creation_when_the_index_is_full(pair, services, path):
