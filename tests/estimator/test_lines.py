@@ -262,6 +262,16 @@ def test_a_daily_cycle_is_found_from_working_hours_alone(hours):
         assert set(codes(found)) <= {"aliased"}
 
 
+@pytest.mark.parametrize("seed", [27, 77, 171])
+def test_the_nightly_aliases_of_a_random_walk_are_no_lines(seed):
+    """At 171, the lines that are added and the aliases that are traded undo each other."""
+    rng = np.random.default_rng([1, seed])
+    x = 365 * rng.integers(4, size=300) + rng.integers(1, 200, 300) + rng.normal(0, 0.08, 300)
+    found = observed(x, np.cumsum(rng.normal(size=32_000))[(8 * x + 8000).astype(int)], 3).auto()
+    assert found.components == []
+    assert set(codes(found)) <= {"unsteady"}
+
+
 def test_sixteen_clean_samples_at_uneven_times_show_their_line():
     for seed in range(8):
         x = uneven(16, 10, seed)

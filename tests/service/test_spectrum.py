@@ -95,6 +95,17 @@ def test_sources_show_the_device_that_reads_high_on_every_replica(client, twin, 
     assert client.sources(f"{sid}-copy") == found
 
 
+def test_a_grid_of_sinusoids_names_the_lowest_twin_and_points_here(client, sid):
+    grid, x = {"start": 0.05, "stop": 6, "count": 120}, np.arange(400) * 0.25
+    client.create(sid, dictionary={"kind": "sinusoids", "frequencies": grid})
+    client.send(sid, x, tone(0.8, x) + noise(x, 0.05))
+    assert client.theta(sid, "refit").components[0]["frequency"] == pytest.approx(0.8)
+    for name in ("online", "exact", "refit", "auto"):
+        coarse, aliased = client.theta(sid, name).warnings[:2]
+        assert (coarse.code, aliased.code) == ("grid_too_coarse", "aliased")
+        assert "kind spectrum" in coarse.detail
+
+
 def test_what_a_spectrum_cannot_do_is_refused(http, path):
     refused(http.put(path, json={"dictionary": BAND, "robust": True}), 422, "cannot be robust")
     refused(http.put(path, json={"dictionary": BAND, "forgetting": 0.9}), 422, "forgetting")

@@ -46,35 +46,41 @@ class Search:
     def run(self) -> None:
         if not self._record.energy or self._sampling.low >= self._sampling.high:
             return
+        visited = {self._places()}
         for _ in range(_MOST_ROUNDS):
-            if self._budget.is_spent() or not (self._extend() or self._trade_aliases()):
+            if self._budget.is_spent():
                 break
+            if not self._extend():
+                # A trade may undo the lines that led to it, and the search would then go round.
+                if not self._trade_aliases() or self._places() in visited:
+                    break
+                visited.add(self._places())
         else:
             self.is_full = True
         if not self.is_full:
             self._note_unsteady()
 
+    def _places(self) -> frozenset[int]:
+        """The lines' frequencies, to half a resolution."""
+        return frozenset(round(2 * nu * self._record.span) for nu in self.residual.fit.nu.tolist())
+
     def _note_unsteady(self) -> None:
         """Look for a peak that stands well above the wider noise, but not above its own hump.
 
-        If it outdoes every line, as the sunspot cycle does, it is what the user is looking for. So
-        one line stands for it, whose errors follow from the height of the hump.
+        If it outdoes every line and every other peak, as the sunspot cycle does, it is what the
+        user is looking for. So one line stands for it, with the errors that the hump gives.
         """
         residual, record, fit = self.residual, self._record, self.residual.fit
         peaks, gains = residual.summits(residual.peaks(8), 0.3)
         largest = np.abs(fit.amplitudes).max(initial=0) ** 2 * record.n * record.parts / 2
         is_clear = self.evidence(residual, peaks, gains, with_humps=False) > 2
-        gains = np.where(is_clear & (gains > MAIN**2 * largest), gains, 0)
-        if not gains.any():
+        clear = np.where(is_clear & (gains > MAIN**2 * largest), gains, 0)
+        if not clear.any():
             return
-        self.unsteady = float(peaks[gains.argmax()])
+        self.unsteady = float(peaks[clear.argmax()])
         is_apart = (np.abs(fit.nu - self.unsteady) > 2 * record.resolution).all()
-        if (
-            gains.max() > largest
-            and is_apart
-            and self._room(fit) > 0
-            and not self._budget.is_spent()
-        ):
+        is_highest = clear.max() == gains.max(initial=largest)
+        if is_highest and is_apart and self._room(fit) > 0 and not self._budget.is_spent():
             extended = self._refined(np.r_[fit.nu, self.unsteady])
             if len(extended.nu) > len(fit.nu):
                 self.residual = Residual(extended)
