@@ -189,7 +189,7 @@ class Heading:
                 (
                     sum(self._has_name(index, other) for other in self._sought),
                     not lines[index].is_comment,
-                    sum(map(bool, self.names(index))),
+                    len(set(self.names(index)) - {""}),
                     index,
                 )
                 for index in range(self.top)
@@ -314,8 +314,11 @@ class Heading:
         line, body = self._lines[index], self._body
         if line.is_comment or self.is_rule(index):
             return False
-        if line.kinds[0] == WORD and self._is_apart(index + 1) and not body.fits(line):
-            return False
+        if line.kinds[0] == WORD and 0 in body.valued:
+            above = self._lines[index - 1]
+            ends_settings = index > 0 and above.kinds[0] == WORD and above.filled > 1
+            if ends_settings or self._is_apart(index + 1):
+                return False
         if len(line.cells) == body.width and not self.is_words(index):
             return line.filled == body.width or not body.words(line)
         return line.kinds[0] == NUMBER and not (self._by_spaces and line.kinds.count(WORD) > 1)

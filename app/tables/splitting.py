@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 
-from app.tables.body import Row
+from app.tables.body import WORD, Row
 from app.tables.errors import TableError, UnreadableTableError
 from app.tables.layout import Layout, find_layout
 from app.tables.names import COMMENT
@@ -125,12 +125,19 @@ def _best(opening: list[str], options: TableOptions, most_columns: int) -> tuple
         raise failure
     heaviest = max(layout.weight for _, layout in found)
 
+    # Split at spaces, a remark above such a table may pass for its header.
+    is_marked = any(
+        mark in "\t;" and layout.is_plausible and WORD not in layout.kinds and _fills(mark, opening)
+        for mark, layout in found
+    )
+
     def evidence(choice: tuple[str, Layout]) -> tuple[bool, bool, bool, bool, float]:
         mark, layout = choice
         digits = layout.digits * (1.25 if mark in "\t;" else 1)  # These two seldom occur by chance.
         is_table = layout.is_plausible and layout.weight >= heaviest / 25
         is_long = layout.weight >= heaviest / 2
-        return is_table, layout.is_named, is_long, layout.names is not None, digits
+        has_names = layout.names is not None and not (is_marked and mark in (SPACES, WIDE_SPACES))
+        return is_table, layout.is_named, is_long, has_names, digits
 
     delimiter, layout = max(found, key=evidence)
     if not evidence((delimiter, layout))[0]:  # Nothing splits the rows: there is one column.

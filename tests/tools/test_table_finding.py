@@ -71,6 +71,8 @@ HEADERLESS = {
         "45",
         rows(",,,{a},{b},").replace(",,,", "Length,12,,", 1).replace("\n,,,", "\nUnit,V,,", 1),
     ),
+    "a last setting of the table's width": ("23", "Model,7\nOffset,0.5,0.5\n" + COUNTED_ROWS),
+    "a remark above dates with spaces": ("23", "Unit is volt\n" + TIMED_ROWS.replace(",", ";")),
     "a count above": ("12", "12\n" + rows("{a} {b}")),
     "a station's line above": ("23", "7,44.6,Pier,North,x\n" + COUNTED_ROWS),
     "sentences of as many words": ("23", "** Ship: X\n# bad = -9\n*END*\n" + SPACED_ROWS),
