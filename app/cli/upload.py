@@ -1,5 +1,6 @@
 """Checking a source's samples, and posting those that the session does not have yet."""
 
+import gc
 import hashlib
 import secrets
 from dataclasses import dataclass, field, replace
@@ -111,6 +112,7 @@ def post(
 ) -> int:
     """Send the rows from `place` on, and return how many were new to the session."""
     accepted, columns = 0, (*Progress.get_default_columns(), MofNCompleteColumn())
+    gc.freeze()  # What exists by now stays, so the collections below need not go over it.
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
         task = progress.add_task("Sending", total=found.rows)
         for start, stop, piece in ahead(found.spool.pieces(_borders(found, place))):
@@ -125,6 +127,7 @@ def post(
                     key=f"{place.run} {name} {start}",
                 )
                 accepted += receipt.accepted
+                gc.collect()  # httpx leaves each request, with its body, in a reference cycle.
             progress.update(task, completed=stop)
     journal.write(replace(place, start=found.rows, stop=found.rows, digest=found.digest))
     return accepted

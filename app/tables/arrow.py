@@ -100,8 +100,8 @@ def _may_be_plain(cells: Any) -> NDArray[np.bool_]:
     ends = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells) + 1]
     if ends[0] == ends[-1]:
         return np.zeros(len(cells), bool)
-    last_letters = np.frombuffer(data, np.uint8)[ends[1:] - 1]
-    found: NDArray[np.bool_] = _ENDS_A_NUMBER[last_letters] & (ends[1:] > ends[:-1])
+    last_letters = np.frombuffer(data, np.uint8).take(ends[1:] - 1)
+    found: NDArray[np.bool_] = _ENDS_A_NUMBER.take(last_letters) & (ends[1:] > ends[:-1])
     return found
 
 
