@@ -85,6 +85,8 @@ class Settings(BaseSettings):
     max_name_length: PositiveInt = 256
     max_sessions: PositiveInt = 100_000
     max_sources: PositiveInt = 1024
+    max_history_slices: Annotated[int, Field(ge=12)] = 32
+    max_history_bytes: PositiveInt = 64 * MIB
     max_tokens: PositiveInt = 10_000
     max_streams: PositiveInt = 1000
     max_queued_writes: PositiveInt = 4096

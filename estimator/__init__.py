@@ -7,6 +7,7 @@ Each folder imports only from those listed after it:
     solvers/       statistics in, estimate out
     statistics.py  the one type that the linear solvers take
     grid.py        the statistics of a spectrum
+    windows.py     periods of a model's past
     findings.py    what a model has noticed about faults, and its warnings
     kernels/       the compiled loops
     dictionaries/  raw inputs to rows
@@ -17,7 +18,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from estimator.dictionaries import Dictionary, Fir, Fourier2d, Sinusoids
-    from estimator.errors import EstimatorError, InvalidInputError, InvalidStateError, MergeError
+    from estimator.errors import (
+        BorderError,
+        EstimatorError,
+        InvalidInputError,
+        InvalidStateError,
+        MergeError,
+    )
     from estimator.models import (
         DictionarySpice,
         OnlineLasso,
@@ -44,6 +51,7 @@ if TYPE_CHECKING:
 # SpiceRegressor is left out, or `import *` would need scikit-learn, which is optional.
 __all__ = [
     "AutoEstimate",
+    "BorderError",
     "Caveat",
     "CertifiedEstimate",
     "Covariance",

@@ -15,3 +15,7 @@ class InvalidStateError(EstimatorError):
 
 class MergeError(EstimatorError):
     """Two models cannot be merged into one that means anything."""
+
+
+class BorderError(EstimatorError):
+    """Samples can be discarded only as whole slices. The message names the nearest borders."""

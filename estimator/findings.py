@@ -59,12 +59,36 @@ class Findings(NamedTuple):
     """An early sample whose y stands far apart from all others."""
     early_input: Culprit | None = None
     worst_source: WorstSource | None = None
+    is_partial: bool = False
+    """Whether the estimate covers only some of the samples that these findings are about."""
+    is_empty_window: bool = False
+
+    def within(self, first: int, last: int, has_oldest: bool, has_newest: bool) -> "Findings":
+        """What holds for an estimate from the samples with these numbers alone."""
+        if has_oldest and has_newest:
+            return self
+        worst, value, row = (
+            culprit if culprit and first <= culprit.number <= last else None
+            for culprit in (self.worst, self.early_value, self.early_input)
+        )
+        found = self._replace(worst=worst, early_value=value, early_input=row, is_partial=True)
+        if has_newest:
+            return found._replace(ordinary_share=0.0)
+        return found._replace(
+            ordinary_share=0.0, set_aside_lately=False, recent=0.0, worst_source=None
+        )
 
     def warnings(self, residual_energy: float, energy: float, mass: float) -> list[tuple[str, str]]:
         """Codes and details, for an estimate that leaves this much of y's `energy`."""
+        if self.is_empty_window:
+            return [
+                ("empty_window", "No sample lies in this period. The history lists those that do.")
+            ]
         if residual_energy < _ROUNDING * energy and not self.set_aside_lately:
             return []
-        drift = self._drift(residual_energy)
+        # After a change the running estimate errs for long, while a recent window may fit well.
+        is_settled = self.is_partial and residual_energy < 2 * self.calm * mass
+        drift = None if is_settled and not self.set_aside_lately else self._drift(residual_energy)
         outliers = None if self.is_robust else self._outliers(residual_energy, mass, bool(drift))
         # One wild sample spoils the predictions after it, which is no drift.
         if outliers and not (self.worst and self.worst.energy < self.excess / 2):
@@ -93,7 +117,7 @@ class Findings(NamedTuple):
         return (
             f"Recent samples fit {(self.recent / self.calm) ** 0.5:.3g} times worse than earlier "
             "ones did: theta or the noise has changed, or a device has gone bad. Look at the "
-            "sources. To follow a changing theta, use a session with forgetting."
+            "sources. To follow a changing theta, read window=auto from a session with history."
         )
 
     def _outliers(self, residual_energy: float, mass: float, drifts: bool) -> str | None:

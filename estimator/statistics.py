@@ -11,6 +11,7 @@ from estimator.arrays import Array, Indices, Reals
 from estimator.findings import NOTHING_FOUND, Findings
 from estimator.kernels.buffers import Buffers, aligned, around
 from estimator.kernels.rounding import rounding_error
+from estimator.windows import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,18 @@ class Moments:
     mean_h: Array
     mean_y: complex
     findings: Findings = NOTHING_FOUND
+    left_out: int = 0
+    """The samples that were discarded, or lie outside `window`."""
+    window: Window | None = None
 
     @classmethod
     def of(
-        cls, buffers: Buffers, has_intercept: bool, column_floor: float, findings: Findings
+        cls,
+        buffers: Buffers,
+        has_intercept: bool,
+        column_floor: float,
+        findings: Findings,
+        left_out: int = 0,
     ) -> Self:
         totals = buffers.totals[0]
         mass, weight = float(totals["mass"]), float(totals["weight"])
@@ -54,6 +63,7 @@ class Moments:
             mean_h=buffers.mean[0, :-1].copy(),
             mean_y=buffers.mean[0, -1].item(),
             findings=findings,
+            left_out=left_out,
         )
 
     @property

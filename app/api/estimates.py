@@ -69,6 +69,7 @@ def _predictions(
     if not (finite := np.isfinite(columns).all(axis=0)).all():
         raise InvalidError(f"row {np.argmin(finite)}: the prediction overflows")
     about = {"estimate": estimate.name, "n": estimate.n, "warnings": estimate.warnings}
+    about |= {"window": vars(estimate.window)} if estimate.window else {}
     return to_json(dict(zip(("y", "lower", "upper"), columns, strict=False)) | about)
 
 

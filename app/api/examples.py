@@ -74,6 +74,16 @@ PERIODOGRAM = openapi.json(
 _SOURCE = {"source": "probe-1", "n": 250, "last_seen": "2026-01-31T12:00:00Z", "rmse": 0.11}
 _SOURCE |= {"bias": -0.01, "set_aside": 0, "weight": 1.0, "pooled": False}
 SOURCES = openapi.json(schemas.SourceList, one={"sources": [_SOURCE]})
+_SLICE = {"first": 1, "last": 256, "since": "2026-01-31T12:00:00Z", "until": "2026-01-31T12:04:16Z"}
+_SLICE |= {"n_used": 256, "rmse": 0.11}
+HISTORY = openapi.json(
+    schemas.History, one={"id": "demo", "n": 256, "slices": [_SLICE], "discards": []}
+)
+DISCARD = openapi.json(schemas.Numbers, slices={"first": 1, "last": 256})
+DISCARDED = openapi.json(
+    schemas.DiscardReceipt,
+    done={"id": "demo", "n": 900, "duplicate": False, "first": 1, "last": 256},
+)
 STATE = openapi.binary("application/octet-stream", "GET /sessions/{id}/state, or olspice.dumps")
 NEW_TOKEN = openapi.json(schemas.NewToken, device={"scope": "write"})
 TOKEN = openapi.json(

@@ -1,6 +1,7 @@
 """The query that picks an estimate. Its names and options are those that the solvers declare."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, create_model
@@ -9,7 +10,9 @@ from app.api import schemas
 from app.errors import InvalidError, quoted
 from app.sessions.readings import Query
 from estimator.models import ONLINE, Spec, all_solvers
+from estimator.models.history.periods import NO_HISTORY
 from estimator.solvers.interface import Columns, Option
+from estimator.windows import Period
 
 _SOLVERS = all_solvers()
 _FEW_COLUMNS = 128  # Up to here, a reading keeps what intervals need, as that takes little memory.
@@ -36,17 +39,32 @@ else:
         __base__=schemas.Query,
         estimate=(
             Literal[ONLINE, *(solver.name for solver in _SOLVERS)] | None,
-            Field(None, description="By default online, or exact for a session with no sweeps"),
+            Field(
+                None, description="By default online, or exact with no sweeps, or auto for a period"
+            ),
         ),
         **{name: _field(option) for name, option in _OPTIONS.items()},
     )
 
 
-class ThetaQuery(EstimateQuery):
+class PeriodQuery(EstimateQuery):
+    last: int | None = Field(
+        None, ge=1, description="With history: only the newest so many samples"
+    )
+    since: datetime | None = Field(None, description="Only those that arrived from then on")
+    until: datetime | None = Field(None, description="Only those that had arrived by then")
+    window: Literal["auto"] | None = Field(None, description="Only those since theta last changed")
+
+
+class SlicesQuery(EstimateQuery):
     format: Literal["dense", "sparse"] = Field("dense", description="sparse: values for theta")
 
 
-class PredictQuery(EstimateQuery):
+class ThetaQuery(PeriodQuery, SlicesQuery):
+    pass
+
+
+class PredictQuery(PeriodQuery):
     level: float | None = Field(
         None, gt=0, lt=1, description=f"{_WITH_INTERVALS}: Add prediction intervals"
     )
@@ -84,7 +102,14 @@ def _indices(option: str, text: str, spec: Spec) -> tuple[int, ...]:
 
 def resolve(given: EstimateQuery, spec: Spec) -> Query:
     """What this session is to solve, or InvalidError if it cannot take the query."""
-    name = given.estimate or spec.default_estimate
+    period = None
+    if isinstance(given, PeriodQuery):
+        period = Period.of(given.last, given.since, given.until, given.window)
+    if period and not spec.history_slices:
+        raise InvalidError(f"last, since, until and window: {NO_HISTORY}", "no_history")
+    name = given.estimate or ("auto" if period else spec.default_estimate)
+    if name == ONLINE and (period or not isinstance(given, PeriodQuery)):
+        raise InvalidError("online exists only for the present: read auto, or another estimate")
     solver = spec.solvers.get(name)
     if solver is None and not (name == ONLINE and spec.has_online):
         raise InvalidError(f"this session has no {name} estimate: read {', '.join(spec.solvers)}")
@@ -104,4 +129,4 @@ def resolve(given: EstimateQuery, spec: Spec) -> Query:
             is_list = taken[option].type is Columns
             options.append((option, _indices(option, value, spec) if is_list else value))
     is_lean = spec.p > _FEW_COLUMNS and not getattr(given, "level", None)
-    return Query(name, tuple(options), is_lean)
+    return Query(name, tuple(options), is_lean, period)

@@ -10,7 +10,7 @@ from app.api.bodies import to_json
 from app.sessions.live import LiveSession
 from app.sessions.readings import Reading
 from estimator.models import Spec
-from estimator.solvers.estimates import reported_fields
+from estimator.solvers.estimates import Estimate, reported_fields
 
 
 def session(
@@ -26,8 +26,9 @@ def session(
     }
 
 
-def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]:
-    estimate, spec = reading.estimate, live.spec
+def estimate_fields(
+    live: LiveSession, estimate: Estimate, prequential_rmse: float | None, sparse: bool
+) -> dict[str, Any]:
     theta, support = estimate.theta, estimate.support
     fields: dict[str, Any] = {
         "id": live.id,
@@ -44,11 +45,13 @@ def _fields(live: LiveSession, reading: Reading, sparse: bool) -> dict[str, Any]
         "noise_std": estimate.noise_std,
         "r_squared": estimate.r_squared,
         "objective": estimate.objective,
-        "prequential_rmse": reading.prequential_rmse,
+        "prequential_rmse": prequential_rmse,
         "warnings": estimate.warnings,
     }
+    if estimate.window:
+        fields["window"] = vars(estimate.window)
     added = {known.name: getattr(estimate, known.name) for known in reported_fields(type(estimate))}
-    return fields | spec.interpret(estimate) | added
+    return fields | live.spec.interpret(estimate) | added
 
 
 def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:
@@ -58,5 +61,6 @@ def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:
             np.save(stream := io.BytesIO(), reading.estimate.theta)
             reading.bodies[form] = stream.getvalue()
         else:
-            reading.bodies[form] = to_json(_fields(live, reading, form == "sparse"))
+            found = reading.estimate, reading.prequential_rmse
+            reading.bodies[form] = to_json(estimate_fields(live, *found, form == "sparse"))
     return reading.bodies[form]

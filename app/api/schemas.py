@@ -88,6 +88,8 @@ class Session(BaseModel):
     sweeps: int
     forgetting: float
     robust: bool = False
+    history: bool = False
+    history_slices: int | None = None
     created_at: datetime
     updated_at: datetime
     prequential_rmse: float | None = Field(None, description="Absent from listings")
@@ -118,6 +120,43 @@ class Caveat(BaseModel):
     detail: str
 
 
+class Numbers(StrictModel):
+    first: int = Field(ge=1, lt=2**53, description="Samples are numbered from 1")
+    last: int = Field(ge=1, lt=2**53)
+
+
+class Window(BaseModel):
+    first: int = Field(description="Samples are numbered from 1")
+    last: int
+    since: datetime | None = Field(description="When the first arrived, by the store's clock")
+    until: datetime | None
+
+
+class Slice(Window):
+    """With `estimate`, it also has the fields of that, from its own samples."""
+
+    n_used: int
+    rmse: float | None = Field(description="Of predicting each sample before learning from it")
+    theta: Vector | None = None
+    values: Vector | None = None
+    support: list[int] | None = None
+    intercept: Number | None = None
+    warnings: list[Caveat] | None = None
+
+
+class History(BaseModel):
+    id: str
+    n: int
+    slices: list[Slice]
+    discards: list[Numbers] = Field(description="The newest 64")
+
+
+class DiscardReceipt(Numbers):
+    id: str
+    n: int
+    duplicate: bool
+
+
 class _CommonEstimate(BaseModel):
     id: str
     estimate: str
@@ -138,6 +177,7 @@ class _CommonEstimate(BaseModel):
     warnings: list[Caveat]
     features: list[str] | None = None
     components: list[dict[str, Any]] | None = Field(None, description="Largest first")
+    window: Window | None = Field(None, description="The samples that a period came to")
 
 
 def _as_json(annotation: Any) -> Any:
@@ -173,6 +213,7 @@ class Prediction(BaseModel):
     upper: Vector | None = None
     estimate: str
     n: int
+    window: Window | None = None
     warnings: list[Caveat]
 
 

@@ -15,6 +15,7 @@ from app.errors import ConflictError, DamagedError, NoSessionError, TooLargeErro
 from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
 from app.ingest.spec import (
+    SWITCHES,
     SessionSettings,
     names_bytes,
     requested_spec,
@@ -61,7 +62,9 @@ async def _create(call: Call, session_id: str, settings: SessionSettings) -> Res
     if is_new:
         return created(call, record, spec)
     theirs = stored_spec(record.settings).settings
-    names = dict.fromkeys([*spec.settings, "robust"])
+    names = dict.fromkeys([*spec.settings, *SWITCHES])
+    if settings.history_slices is None:  # Then the limits chose it, and they may have changed.
+        names.pop("history_slices", None)
     if differing := [name for name in names if spec.settings.get(name) != theirs.get(name)]:
         raise ConflictError(
             f"session {session_id!r} exists with other settings: {', '.join(differing)}",

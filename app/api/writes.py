@@ -50,17 +50,22 @@ def write_of(
     return Write(payload, samples, key, fingerprint, sources, call.token_id, senders)
 
 
-def receipt(
-    live: LiveSession, write: Write, outcome: Outcome, report: Mapping[str, Any] | None = None
-) -> Response:
-    status, position = outcome.status, outcome.position
-    if status == b"revoked":
+def is_duplicate(outcome: Outcome) -> bool:
+    """Raises the reason if the write was refused."""
+    if (status := outcome.status) == b"revoked":
         raise UnauthorizedError("the token has been revoked")
     if status in _REFUSALS:
         raise InvalidError(*_REFUSALS[status])
     duplicate = status == b"duplicate"
     if duplicate:
         metrics.DUPLICATES.inc()
+    return duplicate
+
+
+def receipt(
+    live: LiveSession, write: Write, outcome: Outcome, report: Mapping[str, Any] | None = None
+) -> Response:
+    duplicate, position = is_duplicate(outcome), outcome.position
     accepted = 0 if duplicate else write.samples
     fields = {"id": live.id, "n": position.n, "accepted": accepted, "duplicate": duplicate}
     return json_response({**fields, **report} if report else fields)

@@ -11,8 +11,10 @@ from app.errors import DamagedError, InvalidError, quoted
 from app.settings import Settings
 from estimator.dictionaries.declaration import Count, KindSettings, StrictModel, TimeUnit
 from estimator.models import Spec, offered_kinds, spec_for
+from estimator.models.history.timeline import FEWEST_SLICES, raw_bytes, slice_bytes
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
+SWITCHES = ("robust", "history")
 _Model = TypeVar("_Model", bound=BaseModel)
 _KINDS = offered_kinds()
 
@@ -43,6 +45,10 @@ class SessionSettings(StrictModel):
     robust: bool = Field(
         False, description="Set faulty samples aside, and trust noisy sources less"
     )
+    history: bool = Field(False, description="Keep slices of the past, to read or discard them")
+    history_slices: int | None = Field(
+        None, ge=FEWEST_SLICES, description="The most old slices; by default, all that may be"
+    )
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
@@ -50,6 +56,8 @@ class SessionSettings(StrictModel):
             raise ValueError("give exactly one of p, features and dictionary")
         if self.time_unit and not self.dictionary:
             raise ValueError("time_unit is the unit of a dictionary's x, so it needs a dictionary")
+        if self.history_slices and not self.history:
+            raise ValueError("history_slices needs history")
         kind = getattr(self.dictionary, "kind", None)
         if kind and _KINDS[kind].always_complex:
             if "dtype" in self.model_fields_set and self.dtype == "real":
@@ -90,16 +98,37 @@ def _check_size(p: int, limits: Settings) -> None:
         raise InvalidError(f"p would be {p}, above the limit of {limits.max_p} (OLSPICE_MAX_P)")
 
 
+def _slices(request: SessionSettings, spec: Spec, limits: Settings) -> int:
+    """How many slices a history is to keep."""
+    room = limits.max_history_bytes - raw_bytes(spec.p, spec.dtype)
+    fitting, wanted = room // slice_bytes(spec.p, spec.dtype), request.history_slices
+    if wanted and wanted > limits.max_history_slices:
+        raise InvalidError(
+            f"history_slices is above {limits.max_history_slices} (OLSPICE_MAX_HISTORY_SLICES)"
+        )
+    if fitting < (needed := wanted or FEWEST_SLICES):
+        raise InvalidError(
+            f"p = {spec.p} is too large for a history: {needed} slices do not fit in "
+            f"{limits.max_history_bytes:,} bytes (OLSPICE_MAX_HISTORY_BYTES)"
+        )
+    return wanted or min(fitting, limits.max_history_slices)
+
+
 def requested_spec(request: SessionSettings, limits: Settings) -> Spec:
     """The spec for a new session, if it is within the limits."""
     settings: dict[str, Any] = request.model_dump(exclude_none=True, exclude={"id"})
-    if not request.robust:  # Sessions from before this setting must compare equal.
-        del settings["robust"]
+    for name in SWITCHES:  # Sessions from before these settings must compare equal.
+        if not settings[name]:
+            del settings[name]
+    if request.history:
+        settings["history_slices"] = FEWEST_SLICES
     if request.dictionary:
         _check_size(request.dictionary.least_size(), limits)
         settings["dictionary"] = request.dictionary.stored()
     spec = spec_for(settings)
     _check_size(spec.p, limits)
+    if request.history:
+        spec = spec_for(settings | {"history_slices": _slices(request, spec, limits)})
     if request.sweeps > limits.max_sweeps:
         raise InvalidError(f"sweeps is above {limits.max_sweeps} (OLSPICE_MAX_SWEEPS)")
     seen = set()

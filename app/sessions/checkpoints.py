@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from functools import partial
 
 from app import metrics
 from app.errors import ServiceError
@@ -10,7 +11,8 @@ from app.process.logs import log
 from app.sessions.compute import spawn
 from app.sessions.replica import Replica
 from app.store.log import SessionLog
-from estimator import dumps
+from estimator.models.kinds import dumps_apart
+from estimator.state.archive import write_npy
 
 _MIN_LOG_BYTES = 2**15
 _LOG_BYTES_PER_STATE_BYTE = 4
@@ -27,7 +29,7 @@ class Checkpointer:
 
     def _set_limits(self) -> None:
         """From the size of the state, which for some models grows."""
-        self._fullness, size = self._replica.fullness, self._replica.state_bytes
+        self._fullness, size = self._replica.fullness, self._replica.checkpoint_bytes
         self._byte_limit = max(_MIN_LOG_BYTES, _LOG_BYTES_PER_STATE_BYTE * size)
         self._second_limit = max(1.0, size / _STATE_BYTES_PER_SECOND)
 
@@ -48,10 +50,11 @@ class Checkpointer:
 
     async def _save(self) -> None:
         try:
-            quick = self._replica.state_bytes < 2**14
-            position, state = await self._replica.inspect(dumps, quick=quick)
+            quick = self._replica.checkpoint_bytes < 2**14
+            position, (state, arrays) = await self._replica.inspect(dumps_apart, quick=quick)
+            parts = {name: partial(write_npy, array) for name, array in arrays.items()}
             log_bytes = self._replica.backlog.bytes_up_to(position.seq)
-            written = await self._log.write_checkpoint(position, state, log_bytes)
+            written = await self._log.write_checkpoint(position, state, log_bytes, parts)
         except ServiceError as error:
             metrics.CHECKPOINTS.labels("failed").inc()
             log(logging.WARNING, "A checkpoint failed", session=self._id, cause=error.detail)
@@ -71,13 +74,13 @@ class Checkpointer:
     def to_free_memory(self, checkpoint_bytes: int) -> asyncio.Task[None] | None:
         """Save now, unless Redis would plainly hold more afterwards than it does."""
         log_bytes = self._replica.backlog.bytes
-        is_smaller = checkpoint_bytes or log_bytes > self._replica.state_bytes / 2
+        is_smaller = checkpoint_bytes or log_bytes > self._replica.checkpoint_bytes / 2
         return self._start() if log_bytes and is_smaller else None
 
     def if_idle(self, seconds: float) -> asyncio.Task[None] | None:
         """A large state waits longer, or a slow trickle would rewrite it for every sample."""
         backlog = self._replica.backlog
-        patience = seconds * max(1.0, self._replica.state_bytes / 2**20)
+        patience = seconds * max(1.0, self._replica.checkpoint_bytes / 2**20)
         if backlog.bytes and time.monotonic() - backlog.touched >= patience:
             return self._start()
         return None

@@ -1,4 +1,4 @@
-"""The payload of a log entry: a batch of raw samples, or a state to merge. See docs/storage.md."""
+"""The payload of a log entry: raw samples, a state to merge, or a discard. See docs/storage.md."""
 
 import math
 import struct
@@ -17,9 +17,10 @@ from estimator.models import Model, Spec, loads
 from estimator.models.sources import DEFAULT_LIMIT
 
 _VERSION = 1
-_SAMPLES, _WEIGHTED_SAMPLES, _MERGE = range(3)
+_SAMPLES, _WEIGHTED_SAMPLES, _MERGE, _DISCARD = range(4)
 _HEADER = struct.Struct("<BB2xI")  # version, kind, rows
 _CHECKSUM_BYTES = 8
+_RANGE = struct.Struct("<QQ")
 _ONE = struct.pack("<d", 1)
 _ONE_SAMPLE = _HEADER.pack(_VERSION, _SAMPLES, 1)
 _UNKNOWN_ARRIVAL = b"0 %d " % DEFAULT_LIMIT
@@ -57,8 +58,12 @@ def encode_merge(state: bytes) -> bytes:
     return _sealed(_MERGE, 0, state)
 
 
-def is_merge(payload: bytes) -> bool:
-    return len(payload) > 1 and payload[1] == _MERGE
+def encode_discard(first: int, last: int) -> bytes:
+    return _sealed(_DISCARD, 0, _RANGE.pack(first, last))
+
+
+def holds_samples(payload: bytes) -> bool:
+    return len(payload) < 2 or payload[1] < _MERGE
 
 
 def is_joinable(payload: bytes) -> bool:
@@ -92,6 +97,7 @@ class _Samples:
         self._sources: list[tuple[str, int]] = []
         self._unnamed = 0  # Samples at the end that `_sources` does not cover yet
         self._times: dict[str, int] = {}
+        self._arrivals: list[tuple[int, int]] = []
         # Until a source is named no time is kept, so that the state equals the library's.
         self._has_names = bool(model.senders and model.senders.has_names)
 
@@ -104,6 +110,7 @@ class _Samples:
         self._inputs.append(content[_HEADER.size : values])
         self._values.append(content[values:weights])
         self._weights.append(content[weights:end] if is_weighted else _ONE * rows)
+        self._arrivals.append((time, rows))
         if not (named := content[end:] or senders):
             self._unnamed += rows
             if self._has_names:
@@ -125,11 +132,20 @@ class _Samples:
                 self._sources.append(("", self._unnamed))
             if senders := model.senders:
                 senders.note_arrivals(self._times)
+            if model.timeline:
+                model.timeline.expect(*zip(*self._arrivals, strict=True))
             model.absorb(inputs, values, _array(self._weights, float), self._sources)
 
 
 def _array(parts: list[_Bytes], dtype: DTypeLike) -> Array:
     return np.frombuffer(parts[0] if len(parts) == 1 else b"".join(parts), dtype)
+
+
+def _merge(model: Model, spec: Spec, state: memoryview, time: int) -> None:
+    other = loads(bytes(state), max_p=spec.p, trusted=True)
+    if model.timeline and other.n:
+        model.timeline.expect([time], [1])
+    model.merge(other)
 
 
 def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
@@ -140,18 +156,22 @@ def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
         if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
             raise DamagedError("an entry in the session's log fails its checksum")
         version, kind, rows = _HEADER.unpack_from(content)
+        if kind > _DISCARD:
+            raise DamagedError(f"the log has an entry of kind {kind}, unknown to this release")
         if version != _VERSION:
             raise DamagedError(
                 f"the log has an entry of version {version}; this release reads {_VERSION}"
             )
         time, limit, named = (arrival or _UNKNOWN_ARRIVAL).split(b" ", 2)
-        if kind == _MERGE or (senders and senders.limit != int(limit)):
+        if kind >= _MERGE or (senders and senders.limit != int(limit)):
             samples.teach()
             if senders:
                 senders.limit = int(limit)
             if kind == _MERGE:
-                model.merge(loads(bytes(content[_HEADER.size :]), max_p=spec.p, trusted=True))
+                _merge(model, spec, content[_HEADER.size :], int(time))
+            elif kind == _DISCARD:
+                model.take_out(*_RANGE.unpack(content[_HEADER.size :]))
             samples = _Samples(model, spec)
-        if kind != _MERGE:
+        if kind < _MERGE:
             samples.add(content, rows, kind == _WEIGHTED_SAMPLES, int(time), named)
     samples.teach()

@@ -13,7 +13,9 @@ from app.sessions.compute import Compute, spawn
 from app.sessions.replica import Replica
 from app.store.log import Position
 from estimator.models import ONLINE, Model, Spec, dumps
+from estimator.models.history.periods import Past, SliceReport
 from estimator.solvers import Budget, Estimate
+from estimator.windows import Period
 
 _Result = TypeVar("_Result")
 _KEPT = 4
@@ -25,6 +27,7 @@ class Query(NamedTuple):
     """The solver's keyword arguments, as pairs, so that a query can serve as a key."""
     is_lean: bool = False
     """Whether to drop what only intervals need, which can be as large as Γ."""
+    period: Period | None = None
 
 
 @dataclass(eq=False)
@@ -90,7 +93,7 @@ class Readings:
         self._compute, self._seconds = compute, time_budget
         self._online: Reading | None = None
         self._solves: dict[Query, _Job[Reading]] = {}
-        self._under_way: list[_Job[Reading]] = []
+        self._under_way: list[_Job[Any]] = []
         self._dump: weakref.ref[_Job[Export]] | None = None
         self._export: weakref.ref[Export] | None = None
         self.most_bytes = (_KEPT + 1) * spec.estimate_bytes
@@ -116,11 +119,35 @@ class Readings:
         self._solves[query] = job
         if len(self._solves) > _KEPT:
             del self._solves[next(iter(self._solves))]
+        return await self._result(job)
+
+    async def _result(self, job: _Job[_Result]) -> _Result:
         try:
             return await job.result()
         finally:
             if self._under_way:
                 self._under_way = [each for each in self._under_way if each.is_under_way]
+
+    async def slices(self, query: Query | None) -> tuple[Past, list[SliceReport]]:
+        """The history as of now or later. With a `query`, each slice has its own estimate."""
+        solver = self._spec.solvers[query.estimate] if query else None
+        options = dict(query.options if query else ())
+
+        async def report(job: _Job[Any]) -> tuple[Past, list[SliceReport]]:
+            _, past = await self._replica.inspect(lambda model: model.past())
+            if job.stopped_by:
+                raise job.stopped_by
+            job.budget = Budget(self._seconds)
+            return past, await self._compute.run(
+                partial(past.reports, solver, job.budget, **options)
+            )
+
+        if self._compute.refusal:
+            raise self._compute.refusal
+        size = self._spec.solve_bytes(self._replica.solve_fullness)
+        job = _Job(lambda job: self._compute.in_turn(self._id, size, partial(report, job)))
+        self._under_way.append(job)
+        return await self._result(job)
 
     def stop_solves(self, reason: Exception) -> None:
         for job in self._under_way:
@@ -131,14 +158,17 @@ class Readings:
 
         def take(model: Model) -> tuple[Any, float | None]:
             job.position = self._replica.applied
-            return model.snapshot(solver), model.prequential_rmse
+            return model.past() if query.period else model.snapshot(solver), model.prequential_rmse
 
         async def solve() -> Reading:
             position, (snapshot, prequential_rmse) = await self._replica.inspect(take)
             if job.stopped_by:
                 raise job.stopped_by
             job.budget = Budget(self._seconds)
-            work = partial(solver.solve, snapshot, job.budget, **dict(query.options))
+            method = partial(solver.solve, snapshot)
+            if query.period:
+                method = partial(snapshot.solve, query.period, solver)
+            work = partial(method, job.budget, **dict(query.options))
             with metrics.SOLVES.labels(query.estimate).time():
                 estimate = await self._compute.run(work)
             return Reading(

@@ -11,10 +11,12 @@ from app.errors import BusyError, DamagedError, ServiceError
 from app.process.logs import log
 from app.sessions.backlog import Backlog
 from app.sessions.compute import Compute, spawn
-from app.sessions.entries import apply_entries, is_merge
-from app.store.log import Entry, Position, SessionLog, View
+from app.sessions.entries import apply_entries, holds_samples
+from app.store.log import Checkpoint, Entry, Position, SessionLog, View
 from estimator import InvalidStateError
-from estimator.models import Model, Spec, loads
+from estimator.models import Model, Spec
+from estimator.models.kinds import load_archive
+from estimator.state.archive import Archive
 
 _Result = TypeVar("_Result")
 _NOWHERE = Position(-1, b"", 0)
@@ -55,6 +57,11 @@ class Replica:
         """About the size of the model's saved state, as of the last update."""
         return int(self._largest_state * self.fullness)
 
+    @property
+    def checkpoint_bytes(self) -> int:
+        """How much of that each checkpoint writes anew."""
+        return self.state_bytes - self._spec.parts_bytes
+
     async def inspect(
         self, look: Callable[[Model], _Result], quick: bool = False
     ) -> tuple[Position, _Result]:
@@ -80,16 +87,18 @@ class Replica:
         if self.damage:
             raise self.damage
 
-    def _restore(self, state: bytes | None, n: int) -> Model:
-        spec = self._spec
-        model: Model = spec.create() if state is None else loads(state, max_p=spec.p, trusted=True)
-        if model.n != n or model.settings != spec.settings:
+    def _restore(self, checkpoint: Checkpoint) -> Model:
+        spec, (position, state, _, parts) = self._spec, checkpoint
+        model = (
+            spec.create() if state is None else load_archive(Archive(state, parts), spec.p, True)
+        )
+        if model.n != position.n or model.settings != spec.settings:
             raise InvalidStateError("it is missing" if state is None else "it is another session's")
         return model
 
     async def load(self, reason: str) -> View:
         """Start again from the checkpoint. Returns the log that follows it."""
-        position, state, view = await self._log.read_checkpoint()
+        checkpoint = await self._log.read_checkpoint()
         await self._settle()
         metrics.LOADS.labels(reason).inc()
         async with self._lock:
@@ -98,18 +107,17 @@ class Replica:
             try:
                 self._model = await self._compute.run(
                     self._restore,
-                    state,
-                    position.n,
+                    checkpoint,
                     quick=self._spec.state_bytes <= _QUICK_LOAD_BYTES,
                 )
             except InvalidStateError as error:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
-            self.fetched = self.applied = position
+            self.fetched = self.applied = checkpoint.position
             self.fullness, self.solve_fullness = self._model.fullness, self._model.solve_fullness
             self.backlog = Backlog()
             if reason == "diverged":  # Readers who synced earlier must not see this older state.
-                self._rewound_from = view.head.seq
-        return view
+                self._rewound_from = checkpoint.view.head.seq
+        return checkpoint.view
 
     def _staleness(self, view: View) -> str | None:
         """Why the entries fetched so far cannot be continued from this view, or None."""
@@ -157,8 +165,8 @@ class Replica:
         if self.applying or self.damage:
             await self._settle()
         work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(entries)
-        is_small = self._largest_state * self.fullness <= _QUICK_STATE_BYTES
-        quick = is_small and work <= _QUICK_WORK and not any(is_merge(e.payload) for e in entries)
+        is_small = self.checkpoint_bytes <= _QUICK_STATE_BYTES
+        quick = is_small and work <= _QUICK_WORK and all(holds_samples(e.payload) for e in entries)
         self.fetched = position
         self.backlog.add(
             position.seq, sum(len(e.payload) + len(e.arrival) + 100 for e in entries), 0

@@ -3,9 +3,11 @@
 import contextlib
 import itertools
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import orjson
 import xxhash
 
 from app.errors import BusyError, DamagedError, MemoryFullError
@@ -13,7 +15,7 @@ from app.settings import Settings
 from app.store import scripts
 from app.store.connection import Connection
 from app.store.keys import session_keys
-from app.store.pieces import PIECE_BYTES, Pieces, PiecesGoneError, is_reference
+from app.store.pieces import PIECE_BYTES, Pieces, PiecesGoneError, is_reference, referred_bytes
 
 _Result = TypeVar("_Result")
 _READ_ATTEMPTS = 5
@@ -70,6 +72,15 @@ class Outcome(NamedTuple):
     arrival: bytes = b""
 
 
+class Checkpoint(NamedTuple):
+    position: Position
+    state: bytes | None
+    view: View
+    """The log that follows it."""
+    parts: dict[str, bytes]
+    """Members of the state that are stored apart, so that later checkpoints can share them."""
+
+
 class Holdings(NamedTuple):
     """What a session takes up in Redis after `tidy`."""
 
@@ -94,6 +105,14 @@ def _view(reply: list[Any]) -> View:
             break
         entries.append(entry)
     return View(Position(head, tag, n), base, updated_ms, entries, in_pieces)
+
+
+def _references(listed: bytes | None) -> dict[str, bytes]:
+    """For each part of a checkpoint, by its name."""
+    try:
+        return {name: text.encode() for name, text in orjson.loads(listed or b"{}").items()}
+    except (ValueError, AttributeError):
+        raise DamagedError("the list of the checkpoint's parts is unreadable") from None
 
 
 class Writer:
@@ -148,15 +167,22 @@ class SessionLog:
 
         return await self._steadily(read)
 
-    async def read_checkpoint(self) -> tuple[Position, bytes | None, View]:
-        async def read() -> tuple[Position, bytes | None, View]:
-            reply, tag, n, state = await self._run(scripts.READ, -1, 4 * PIECE_BYTES, bulky=True)
+    async def read_checkpoint(self) -> Checkpoint:
+        fetched: dict[str, bytes] = {}  # A name stands for its content, so a retry can keep these.
+
+        async def read() -> Checkpoint:
+            found = await self._run(scripts.READ, -1, 4 * PIECE_BYTES, bulky=True)
+            reply, tag, n, state, listed = found
             if isinstance(state, int):
                 state = await self._pieces.fetch_checkpoint(tag, state)
             elif state and is_reference(state):
                 state = await self._pieces.fetch(state)
             view = _view(reply)
-            return Position(view.base, tag, int(n)), state, view
+            references = _references(listed)
+            for name in references.keys() - fetched.keys():
+                fetched[name] = await self._pieces.fetch(references[name])
+            parts = {name: fetched[name] for name in references}
+            return Checkpoint(Position(view.base, tag, int(n)), state, view, parts)
 
         return await self._steadily(read)
 
@@ -187,21 +213,41 @@ class SessionLog:
                 stored.append(write._replace(payload=await uploads.enter_async_context(upload)))
             return await self.append(seen, stored)
 
-    async def write_checkpoint(self, position: Position, state: bytes, log_bytes: int = 0) -> bool:
+    async def write_checkpoint(
+        self,
+        position: Position,
+        state: bytes,
+        log_bytes: int = 0,
+        parts: Mapping[str, Callable[[], bytes]] | None = None,
+    ) -> bool:
         """False if Redis has a newer one, or another history.
 
-        A full Redis takes it only if it is smaller than the old checkpoint together with the
-        `log_bytes` of the entries that it replaces.
+        Of the `parts`, only those are made and sent that the last checkpoint lacks. A full Redis
+        takes a checkpoint only if it is smaller than the old one together with the `log_bytes` of
+        the entries that it replaces.
         """
+        wanted, stored = parts or {}, {}
+        if wanted:
+            stored = _references(await self._connection.command("HGET", self._keys[0], "parts"))
+        new = {name: make() for name, make in wanted.items() if name not in stored}
 
         async def write(piece: scripts.Script, checkpoint: scripts.Script) -> bool:
-            async with self._pieces.standing_for(state, position.seq, piece) as value:
-                return bool(await self._run(checkpoint, *position, value))
+            upload = partial(self._pieces.standing_for, after=position.seq, script=piece)
+            async with contextlib.AsyncExitStack() as uploads:
+                references = dict(stored)
+                for name, part in new.items():
+                    references[name] = await uploads.enter_async_context(upload(part, always=True))
+                value = await uploads.enter_async_context(upload(state))
+                listed = {name: references[name].decode() for name in wanted}
+                arguments = *position, value, orjson.dumps(listed) if listed else b""
+                return bool(await self._run(checkpoint, *arguments))
 
         try:
             return await write(scripts.WRITE_PIECE, scripts.CHECKPOINT)
         except MemoryFullError:
-            if len(state) >= (await self.tidy()).checkpoint_bytes + log_bytes:
+            freed = sum(referred_bytes(stored[name]) for name in stored.keys() - wanted.keys())
+            freed += (await self.tidy()).checkpoint_bytes + log_bytes
+            if len(state) + sum(map(len, new.values())) >= freed:
                 raise
         return await write(
             scripts.WRITE_PIECE.despite_full_memory(), scripts.CHECKPOINT.despite_full_memory()

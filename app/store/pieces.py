@@ -27,6 +27,10 @@ def is_reference(value: bytes) -> bool:
     return value.startswith(_REFERENCE)
 
 
+def referred_bytes(reference: bytes) -> int:
+    return int(reference.rpartition(b" ")[2])
+
+
 async def _joined(count: int, fetch: Callable[[int], Awaitable[bytes | None]]) -> bytes:
     whole = io.BytesIO()  # It grows in place, and `getvalue` makes no copy.
     for index in range(count):
@@ -50,14 +54,18 @@ class Pieces:
 
     @contextlib.asynccontextmanager
     async def standing_for(
-        self, value: bytes, after: int | None = None, script: scripts.Script = scripts.WRITE_PIECE
+        self,
+        value: bytes,
+        after: int | None = None,
+        script: scripts.Script = scripts.WRITE_PIECE,
+        always: bool = False,
     ) -> AsyncIterator[bytes]:
         """What to store for `value`: itself, or a reference to its uploaded pieces.
 
         Pieces that nothing refers to at the end are removed. The upload stops early if its session
         is gone, or has a checkpoint `after` that entry already; the caller's script finds the same.
         """
-        if not self.are_needed_for(value):
+        if not (always or self.are_needed_for(value)):
             yield value
             return
         name, size = secrets.token_hex(8), min(PIECE_BYTES, self._largest)

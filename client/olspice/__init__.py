@@ -52,6 +52,7 @@ __all__ = [
 ]
 _LIBRARY_NAMES = (
     "AutoEstimate",
+    "BorderError",
     "Caveat",
     "CertifiedEstimate",
     "Covariance",

@@ -149,12 +149,14 @@ def learn(
     weights: Reals,
     slots: Indices,
     lasso_penalties: Reals,
+    outcomes: Reals,
     settings: Any,
 ) -> None:
     """Run the recursion over checked samples. Named tuples come as plain ones, which type faster.
 
     `slots` has one entry for each sample, or one for all. With one `lasso_penalties` entry for each
-    sample, the sweeps are the online LASSO's.
+    sample, the sweeps are the online LASSO's. If `outcomes` has a row for each sample, that gets
+    its weight and its squared one-step error.
     """
     state, watch, rules = Buffers(*buffers), Watch(*watched), Rules(*settings)
     totals, alarms, p = state.totals[0], watch.alarms[0], len(state.theta)
@@ -165,7 +167,8 @@ def learn(
         for j in range(p):
             row[j] = rows[t, j]
         row[p] = values[t]
-        slot, weight, number = slots[t if len(slots) > 1 else 0], weights[t], totals.n + 1.0
+        slot, weight = slots[t if len(slots) > 1 else 0], weights[t]
+        number = totals.n + rules.discarded + 1
         source, factor = watch.sources[slot], lasso_penalties[t] if len(penalties) else 0.0
         if alarms.seen < early_samples(p):
             note_ends(watch.ends, row, number, weight, slot)
@@ -186,3 +189,5 @@ def learn(
             factor,
         )
         tally(source, number, values[t], error, weight if is_predictable else 0.0)
+        if len(outcomes):
+            outcomes[t, 0], outcomes[t, 1] = weight, square(error) if is_predictable else 0.0

@@ -98,6 +98,7 @@ class Rules(NamedTuple):
     sweeps: int
     forgetting: float
     column_floor: float
+    discarded: float  # Samples that have left the statistics, but keep their numbers
 
 
 def as_doubles(records: Array) -> Reals:

@@ -177,6 +177,7 @@ def learn_robustly(
     values: Array,
     weights: Reals,
     slots: Indices,
+    outcomes: Reals,
     settings: Any,
 ) -> Any:
     """`learn`, up to the next stop. Returns how many samples it took, and whether it stopped."""
@@ -196,7 +197,7 @@ def learn_robustly(
         slot, weight, number = (
             slots[t if len(slots) > 1 else 0],
             weights[t],
-            totals.n + gate.set_aside + 1,
+            totals.n + gate.set_aside + rules.discarded + 1,
         )
         source = watch.sources[slot]
         _copy(rows[t], row)
@@ -223,6 +224,8 @@ def learn_robustly(
             )
         trust *= trust * weight >= 1e-30
         tally(source, number, row[p], error, weight * (gate.count > 0))
+        if len(outcomes):
+            outcomes[t, 0], outcomes[t, 1] = weight * trust, square(error) * (gate.count > 0)
         if not is_idle and (gate.is_on_probation or not (trust or repeats)):
             _docket(screen, row, number, slot, weight, trust)
         gate.refused = 0 if trust else gate.refused + (size > 5 * scale)

@@ -1,6 +1,7 @@
 """OL-SPICE on raw inputs, which a dictionary expands into rows."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from estimator.arrays import Array, Indices, Reals, as_values, as_weights
 from estimator.dictionaries import Component, Dictionary, Sinusoids
 from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
+from estimator.models.history.timeline import DEFAULT_SLICES
 from estimator.models.interface import Runs
 from estimator.models.online import OnlineSpice
 from estimator.models.recursion import sample_dtype
@@ -55,6 +57,8 @@ class DictionarySpice(OnlineSpice):
         *,
         time_unit: str | None = None,
         robust: bool = False,
+        history: bool = False,
+        history_slices: int = DEFAULT_SLICES,
     ) -> None:
         self._time_unit = time_unit_setting(time_unit)
         self.is_complex = (
@@ -64,7 +68,14 @@ class DictionarySpice(OnlineSpice):
             raise InvalidInputError(f"a {dictionary.kind} dictionary is always complex")
         p = dictionary.size(self.is_complex)
         super().__init__(
-            p, complex if self.is_complex else float, intercept, sweeps, forgetting, robust=robust
+            p,
+            complex if self.is_complex else float,
+            intercept,
+            sweeps,
+            forgetting,
+            robust=robust,
+            history=history,
+            history_slices=history_slices,
         )
         self.dictionary = dictionary
         self.column_floor = dictionary.column_floor
@@ -82,11 +93,15 @@ class DictionarySpice(OnlineSpice):
         y: ArrayLike,
         weight: ArrayLike | None = None,
         source: str | Sequence[str] = "",
+        *,
+        at: datetime | None = None,
     ) -> None:
         """Learn from one input or many, in order."""
         inputs = self.dictionary.as_inputs(x, self.is_complex)
         values, weights = as_values(y, len(inputs), self.dtype), as_weights(weight, len(inputs))
-        self.absorb(inputs, values, weights, as_runs(source, len(inputs)))
+        runs = as_runs(source, len(inputs))
+        self._expect(at, len(inputs))
+        self.absorb(inputs, values, weights, runs)
 
     def _learn_expanded(
         self, inputs: Array, values: Array, weights: Reals, slots: Indices, history: Array | None

@@ -12,6 +12,9 @@ import numpy as np
 
 from estimator.arrays import Array, Reals
 from estimator.dictionaries.declaration import KindSettings
+from estimator.errors import InvalidInputError
+from estimator.models.history.periods import NO_HISTORY, Past
+from estimator.models.history.timeline import Timeline
 from estimator.models.sources import Runs as Runs
 from estimator.models.sources import SourceReport, Sources
 from estimator.solvers import Estimate, Solver
@@ -24,6 +27,9 @@ ONLINE = "online"
 
 class Model(ABC):
     """Learns from samples. Its state must depend on their order alone, not on their batching."""
+
+    timeline: Timeline | None = None
+    """The slices of its past, if it keeps them."""
 
     @property
     @abstractmethod
@@ -75,6 +81,14 @@ class Model(ABC):
         """The table in which `absorb` and `merge` count each source's samples, if there is one."""
         return None
 
+    def past(self) -> Past:
+        """A snapshot of the `timeline`, which can be solved while the model moves on."""
+        raise InvalidInputError(NO_HISTORY)
+
+    def take_out(self, first: int, last: int) -> None:
+        """Discard slices whose borders were checked earlier, unless those have gone since."""
+        raise InvalidInputError(NO_HISTORY)
+
     def sources(self, estimate: Estimate | None = None) -> list[SourceReport]:
         """Each source's count and recent errors, worst first.
 
@@ -105,6 +119,8 @@ class Spec(ABC):
     input_shape: tuple[int, ...] = ()
     keeps_history = False
     """Whether the model remembers each source's newest inputs."""
+    history_slices: int | None = None
+    """The most slices that the model seals, if it has a `timeline`."""
     first_fullness = 1.0
     """`Model.fullness` before the first sample."""
 
@@ -175,6 +191,11 @@ class Spec(ABC):
     @abstractmethod
     def state_bytes(self) -> int:
         """About the largest size of a saved state."""
+
+    @property
+    def parts_bytes(self) -> int:
+        """How much of that lies in `Saved.parts`."""
+        return 0
 
     def solve_bytes(self, fullness: float) -> int:
         """About the most memory that a solve takes: a few copies of what a state holds half of."""

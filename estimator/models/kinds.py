@@ -1,14 +1,16 @@
 """From settings or saved bytes to the right kind of model."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from estimator.arrays import Array
 from estimator.dictionaries import Dictionary
 from estimator.errors import InvalidStateError
 from estimator.models.interface import Model, Spec
 from estimator.models.linear import LinearSpec
 from estimator.solvers import Solver
 from estimator.state.archive import Archive
-from estimator.state.manifest import read_manifest, reading_manifest, write_state
+from estimator.state.manifest import Saved, read_manifest, reading_manifest, write_state
 
 
 def offered_kinds() -> dict[str, type[Dictionary] | type[Spec]]:
@@ -34,12 +36,21 @@ def dumps(model: Model) -> bytes:
     return write_state(model.settings, model.saved())
 
 
+def dumps_apart(model: Model) -> tuple[bytes, Mapping[str, Array]]:
+    """`dumps` without the large arrays that seldom change, and those by name."""
+    saved = model.saved()
+    return write_state(model.settings, Saved(saved.fields, saved.arrays)), saved.parts
+
+
 def loads(data: bytes, *, max_p: int = 2**14, trusted: bool = False) -> Any:
     """The model that `dumps` saved, of whichever kind it was, or InvalidStateError.
 
     `trusted` skips the O(p³) check that these could be the statistics of some data.
     """
-    archive = Archive(data)
+    return load_archive(Archive(data), max_p, trusted)
+
+
+def load_archive(archive: Archive, max_p: int, trusted: bool) -> Model:
     manifest = read_manifest(archive)
     with reading_manifest():
         spec = spec_for(manifest.settings)

@@ -11,8 +11,11 @@ from estimator.dictionaries import Dictionary
 from estimator.errors import InvalidInputError, InvalidStateError
 from estimator.kernels.buffers import buffer_bytes
 from estimator.models.expansion import DictionarySpice, expand
+from estimator.models.history import saving
+from estimator.models.history.timeline import raw_bytes, slice_bytes
 from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice, state_bytes
+from estimator.models.recursion import NO_FORGETTING
 from estimator.models.robust import screen_bytes
 from estimator.solvers import SOLVERS, Estimate
 from estimator.state import sums
@@ -29,6 +32,10 @@ class LinearSpec(Spec):
         super().__init__(settings)
         self.sweeps: int = settings["sweeps"]
         self.robust = settings.get("robust") is True
+        if settings.get("history") is True:
+            self.history_slices = int(settings["history_slices"])
+            if settings["forgetting"] < 1:
+                raise InvalidInputError(NO_FORGETTING)
         self.features = settings.get("features")
         self.dictionary: Dictionary | None = None
         if "dictionary" in settings:
@@ -46,12 +53,14 @@ class LinearSpec(Spec):
 
     @property
     def format(self) -> int:
-        return 2 if self.robust or self.time_unit else 1
+        return 2 if self.robust or self.time_unit or self.history_slices else 1
 
     def create(self) -> OnlineSpice:
         names = ("dtype", "intercept", "sweeps", "forgetting")
         options: dict[str, Any] = {name: self.settings[name] for name in names}
         options["robust"] = self.robust
+        if self.history_slices is not None:
+            options |= {"history": True, "history_slices": self.history_slices}
         if self.dictionary:
             return DictionarySpice(self.dictionary, time_unit=self.time_unit, **options)
         return OnlineSpice(self.settings.get("p", self.p), features=self.features, **options)
@@ -67,6 +76,9 @@ class LinearSpec(Spec):
         except (InvalidInputError, KeyError, TypeError) as error:
             raise InvalidStateError(f"the state's settings are unusable: {error}") from None
         sums.fill(model.buffers, totals, triangle, archive)
+        model.discarded = manifest.fields.get("discarded", 0)
+        if type(model.discarded) is not int or not 0 <= model.discarded < 2**53:
+            raise InvalidStateError("the state's count of discarded samples is out of range")
         if model.screening:
             model.screening.load(archive)
         if manifest.sources:
@@ -76,6 +88,8 @@ class LinearSpec(Spec):
         model.monitor.load(manifest, archive, model.n)
         if model.screening:
             model.screening.check_sources()
+        if model.timeline:
+            saving.load(model.timeline, manifest, archive, model.n, model.used, trusted)
         return model
 
     def _read_histories(self, archive: Archive, sources: list[str]) -> dict[str, Array]:
@@ -121,14 +135,27 @@ class LinearSpec(Spec):
 
     @property
     def state_bytes(self) -> int:
-        return state_bytes(self.p, self.dtype, self.robust)
+        return state_bytes(self.p, self.dtype, self.robust) + self._history_bytes
+
+    @property
+    def parts_bytes(self) -> int:
+        return (self.history_slices or 0) * slice_bytes(self.p, self.dtype)
+
+    @property
+    def _history_bytes(self) -> int:
+        return self.parts_bytes + raw_bytes(self.p, self.dtype) if self.history_slices else 0
 
     def solve_bytes(self, fullness: float) -> int:
-        return 8 * state_bytes(self.p, self.dtype, robust=False)
+        return 8 * state_bytes(self.p, self.dtype, robust=False) + 2 * self._history_bytes
 
     def memory_bytes(self, max_sources: int) -> int:
         histories = max_sources * (self.p * self.dtype.itemsize + 300) * self.keeps_history
         watching = (
             13 * self.p * self.dtype.itemsize + screen_bytes(self.p, self.dtype) * self.robust
         )
-        return buffer_bytes(self.p, self.dtype, self.sweeps > 0) + histories + watching
+        return (
+            buffer_bytes(self.p, self.dtype, self.sweeps > 0)
+            + histories
+            + watching
+            + self._history_bytes
+        )

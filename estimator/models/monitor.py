@@ -38,6 +38,13 @@ class Monitor:
         self.alarms["calm"] = NEVER
         self.ends["first"] = self.ends["second"] = -NEVER
 
+    def start_afresh(self, theta: Array) -> None:
+        """Forget all errors so far. `theta` is the best that is known now."""
+        self.clear_alarms()
+        self.sources.forget_errors()
+        if len(self.guess):
+            self.guess[:] = theta if np.abs(theta).max() < LARGEST_ERROR else 0
+
     @property
     def watch(self) -> tuple[Array, ...]:
         """The fields of a `Watch`, for the compiled loops."""
@@ -113,7 +120,7 @@ class Monitor:
         return slots
 
     def saved(self) -> Saved:
-        fields, arrays = self.sources.saved()
+        fields, arrays, _ = self.sources.saved()
         records = saved_records(alarms=self.alarms, ends=self.ends)
         return Saved(fields, {**arrays, **records, "guess": self.guess})
 

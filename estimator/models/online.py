@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from estimator.arrays import Array, Reals, as_columns
+from estimator.arrays import Array, Reals, as_columns, check_count
 from estimator.errors import InvalidInputError, MergeError
+from estimator.models.history import rebuilding, saving
+from estimator.models.history.periods import NO_HISTORY, Past, SliceReport
+from estimator.models.history.timeline import DEFAULT_SLICES, Timeline
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
 from estimator.models.robust import screen_bytes
@@ -34,6 +37,7 @@ from estimator.state import sums
 from estimator.state.manifest import Saved
 from estimator.state.merging import add_statistics, check_mergeable
 from estimator.statistics import Statistics, correlation_in
+from estimator.windows import Period, PeriodOptions
 
 NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read auto.")
 
@@ -53,6 +57,9 @@ class OnlineSpice(Recursion, Model):
     `theta` is where that has got to. The other estimates solve from the statistics, and leave the
     model as it is. `features` names the columns, so that a saved model fits a named session.
     A `robust` model sets faulty samples aside, and gives noisy sources less weight.
+
+    With `history` it keeps slices of its statistics. Every solved estimate then takes `last`,
+    `since`, `until` or `window="auto"`, and `discard` takes samples out again.
     """
 
     def __init__(
@@ -65,8 +72,13 @@ class OnlineSpice(Recursion, Model):
         *,
         features: Sequence[str] | None = None,
         robust: bool = False,
+        history: bool = False,
+        history_slices: int = DEFAULT_SLICES,
     ) -> None:
-        super().__init__(p, dtype, intercept, sweeps, forgetting, robust=robust)
+        slices = history_slices if history else None
+        super().__init__(
+            p, dtype, intercept, sweeps, forgetting, robust=robust, history_slices=slices
+        )
         self.histories: dict[str, Array] = {}
         """Each source's newest inputs, where a dictionary has memory."""
         self.features = None if features is None else list(features)
@@ -81,7 +93,11 @@ class OnlineSpice(Recursion, Model):
             "sweeps": self.sweeps,
             "forgetting": self.forgetting,
         }
-        return self._columns() | common | ({"robust": True} if self.robust else {})
+        if self.robust:
+            common["robust"] = True
+        if self.timeline:
+            common |= {"history": True, "history_slices": self.timeline.limit}
+        return self._columns() | common
 
     def _columns(self) -> dict[str, Any]:
         return {"p": self.p} if self.features is None else {"features": self.features}
@@ -110,21 +126,55 @@ class OnlineSpice(Recursion, Model):
             fields["warnings"] = (*fault_warnings(moments, left), NO_SWEEPS)
         return Estimate(name="online", **fields)
 
-    def solve(
-        self, estimate: str, time_budget: float = DEFAULT_TIME_BUDGET, **options: Any
-    ) -> Estimate:
-        """Any solved estimate, by the name and with the options that the HTTP API takes."""
+    def _solver(self, estimate: str, options: dict[str, Any]) -> Solver:
+        """Also turns the columns among `options` into indices."""
         if estimate not in SOLVERS:
             raise InvalidInputError(
                 f"estimate must be one of {', '.join(SOLVERS)}, not {estimate!r}"
             )
-        solver, budget = SOLVERS[estimate], Budget(time_budget)
+        solver = SOLVERS[estimate]
         for option in solver.options:
             if option.type is Columns and options.get(option.name) is not None:
                 options[option.name] = as_columns(
                     options[option.name], self.p, self.features or (), option.name
                 )
+        return solver
+
+    def solve(
+        self, estimate: str, time_budget: float = DEFAULT_TIME_BUDGET, **options: Any
+    ) -> Estimate:
+        """Any solved estimate, by the name and with the options that the HTTP API takes."""
+        period = Period.of(**{k: options.pop(k, None) for k in PeriodOptions.__annotations__})
+        solver, budget = self._solver(estimate, options), Budget(time_budget)
+        if period:
+            return self.past().solve(period, solver, budget, **options)
         return solver.solve(self.snapshot(solver, detached=False), budget, **options)
+
+    def slices(
+        self, estimate: str | None = None, time_budget: float = DEFAULT_TIME_BUDGET, **options: Any
+    ) -> list[SliceReport]:
+        """The history, oldest first. With `estimate`, each slice has its own."""
+        solver = None if estimate is None else self._solver(estimate, options)
+        return self.past().reports(solver, Budget(time_budget), **options)
+
+    def _timeline(self) -> Timeline:
+        if not self.timeline:
+            raise InvalidInputError(NO_HISTORY)
+        return self.timeline
+
+    def past(self) -> Past:
+        hints = self._hints()._replace(start=None)
+        return Past(self._timeline().snapshot(), self.column_floor, hints, self.moments().findings)
+
+    def discard(self, first: int, last: int) -> None:
+        """Take these samples out for good. They must be the borders of slices, else BorderError."""
+        first, last = check_count(first, "first", 1), check_count(last, "last", first)
+        self._timeline().check_borders(first, last)
+        self.take_out(first, last)
+
+    def take_out(self, first: int, last: int) -> None:
+        if (timeline := self._timeline()).can_discard(first, last):
+            rebuilding.discard(self, timeline, first, last)
 
     def auto(
         self,
@@ -132,17 +182,20 @@ class OnlineSpice(Recursion, Model):
         *,
         keep: Sequence[int | str] | None = None,
         nonnegative: bool = False,
+        **period: Unpack[PeriodOptions],
     ) -> AutoEstimate:
         """The best estimate, whether theta is sparse or dense, with probabilities and errors.
 
         The columns in `keep`, by index or by name, are always in the model and are not shrunk.
         """
-        found = self.solve("auto", time_budget, keep=keep, nonnegative=nonnegative)
+        found = self.solve("auto", time_budget, keep=keep, nonnegative=nonnegative, **period)
         return cast(AutoEstimate, found)
 
-    def exact(self, time_budget: float = DEFAULT_TIME_BUDGET) -> ExactEstimate:
+    def exact(
+        self, time_budget: float = DEFAULT_TIME_BUDGET, **period: Unpack[PeriodOptions]
+    ) -> ExactEstimate:
         """The minimiser of J, with a bound on its error."""
-        return cast(ExactEstimate, self.solve("exact", time_budget))
+        return cast(ExactEstimate, self.solve("exact", time_budget, **period))
 
     def refit(
         self,
@@ -150,18 +203,23 @@ class OnlineSpice(Recursion, Model):
         *,
         keep: Sequence[int | str] | None = None,
         nonnegative: bool = False,
+        **period: Unpack[PeriodOptions],
     ) -> RefitEstimate:
         """Least squares on the support that the extended BIC picks, with standard errors."""
-        found = self.solve("refit", time_budget, keep=keep, nonnegative=nonnegative)
+        found = self.solve("refit", time_budget, keep=keep, nonnegative=nonnegative, **period)
         return cast(RefitEstimate, found)
 
-    def lasso(self, lam: float, time_budget: float = DEFAULT_TIME_BUDGET) -> CertifiedEstimate:
+    def lasso(
+        self, lam: float, time_budget: float = DEFAULT_TIME_BUDGET, **period: Unpack[PeriodOptions]
+    ) -> CertifiedEstimate:
         """The minimiser of ‖y − Hθ‖² + lam ‖θ‖₁."""
-        return cast(CertifiedEstimate, self.solve("lasso", time_budget, lam=lam))
+        return cast(CertifiedEstimate, self.solve("lasso", time_budget, lam=lam, **period))
 
-    def ridge(self, lam: float, time_budget: float = math.inf) -> Estimate:
+    def ridge(
+        self, lam: float, time_budget: float = math.inf, **period: Unpack[PeriodOptions]
+    ) -> Estimate:
         """The minimiser of ‖y − Hθ‖² + lam ‖θ‖²."""
-        return self.solve("ridge", time_budget, lam=lam)
+        return self.solve("ridge", time_budget, lam=lam, **period)
 
     def ls(
         self,
@@ -169,13 +227,17 @@ class OnlineSpice(Recursion, Model):
         time_budget: float = math.inf,
         *,
         nonnegative: bool = False,
+        **period: Unpack[PeriodOptions],
     ) -> UncertainEstimate:
         """Least squares, on all columns or on `support`."""
-        found = self.solve("ls", time_budget, support=support, nonnegative=nonnegative)
+        found = self.solve("ls", time_budget, support=support, nonnegative=nonnegative, **period)
         return cast(UncertainEstimate, found)
 
     def merge(self, other: "OnlineSpice") -> None:
-        """Take in a model with the same settings. Its sources continue from the inputs it saw."""
+        """Take in a model with the same settings. Its sources continue from the inputs it saw.
+
+        In a history it becomes one slice, the newest, whether or not it has a history itself.
+        """
         if other is self:
             raise MergeError("a model cannot be merged with itself")
         check_mergeable(self.settings, other.settings)
@@ -185,6 +247,9 @@ class OnlineSpice(Recursion, Model):
         if self.screening and other.screening:
             self.screening.merge(other.screening, slots)
         add_statistics(self, other)
+        self.discarded += other.discarded
+        if self.timeline and other.n:
+            rebuilding.enter_merged(self.timeline, other)
         self.histories.update(other.histories)
 
     def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
@@ -210,11 +275,15 @@ class OnlineSpice(Recursion, Model):
         sources, arrays = sorted(self.histories), sums.saved_vectors(self.buffers)
         if sources:
             arrays["histories"] = np.stack([self.histories[source] for source in sources])
-        fields = {"totals": sums.saved_totals(self.buffers), "sources": sources}
+        fields: dict[str, Any] = {"totals": sums.saved_totals(self.buffers), "sources": sources}
         watched = self.monitor.saved()
         if self.screening:
             arrays |= self.screening.saved()
+        past = saving.saved(self.timeline) if self.timeline else Saved({}, {})
+        if self.discarded:
+            fields["discarded"] = self.discarded
         return Saved(
-            {**fields, **watched.fields},
-            {**arrays, **watched.arrays, "gram": sums.saved_triangle(self.buffers)},
+            {**fields, **watched.fields, **past.fields},
+            {**arrays, **watched.arrays, **past.arrays, "gram": sums.saved_triangle(self.buffers)},
+            past.parts,
         )

@@ -68,7 +68,7 @@ class RecentSamples:
         return sorted(found, key=lambda report: -(report.rmse or 0))
 
     def saved(self) -> Saved:
-        fields, arrays = self.sources.saved()
+        fields, arrays, _ = self.sources.saved()
         return Saved(fields, {**arrays, "recent": self._rows()})
 
     def load(self, manifest: Manifest, archive: Archive, n: int, is_complex: bool) -> None:

@@ -1,6 +1,7 @@
 """What the online estimators share: buffers, checked samples in, statistics out."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,12 +12,15 @@ from estimator.errors import InvalidInputError
 from estimator.kernels.buffers import allocate
 from estimator.kernels.records import NEVER
 from estimator.kernels.watching import LARGEST_ERROR
+from estimator.models.history.timeline import FEWEST_SLICES, Timeline
 from estimator.models.monitor import Monitor
 from estimator.models.robust import Screening, new_screen
 from estimator.models.sources import ONLY_UNNAMED, as_runs
 from estimator.statistics import Hints, Moments, Statistics, whole_gram
+from estimator.windows import milliseconds
 
-_NO_PENALTIES = np.zeros(0)
+_NO_PENALTIES, _NO_OUTCOMES = np.zeros(0), np.zeros((0, 2))
+NO_FORGETTING = "history cannot have forgetting: read window=auto or last=N instead"
 
 
 def sample_dtype(dtype: DTypeLike) -> np.dtype[np.float64] | np.dtype[np.complex128]:
@@ -59,6 +63,7 @@ class Recursion:
         forgetting: float = 1.0,
         *,
         robust: bool = False,
+        history_slices: int | None = None,
     ) -> None:
         if not 0 < forgetting <= 1:
             raise InvalidInputError(f"forgetting must be above 0 and at most 1, not {forgetting!r}")
@@ -72,6 +77,14 @@ class Recursion:
         self.buffers = allocate(self.p, self.dtype, self.sweeps > 0)
         self.monitor = Monitor(self.p, self.dtype, self.sweeps > 0)
         self._screen = new_screen(self.p, self.dtype) if robust else None
+        self.discarded = 0
+        """Samples that were in the statistics once, and have been taken out."""
+        self.timeline: Timeline | None = None
+        if history_slices is not None:
+            if forgetting < 1:
+                raise InvalidInputError(NO_FORGETTING)
+            limit = check_count(history_slices, "history_slices", FEWEST_SLICES)
+            self.timeline = Timeline(self.p, self.dtype, self.has_intercept, limit)
 
     def update(
         self,
@@ -79,19 +92,33 @@ class Recursion:
         y: ArrayLike,
         weight: ArrayLike | None = None,
         source: str | Sequence[str] = "",
+        *,
+        at: datetime | None = None,
     ) -> None:
         """Learn from one row or many, in order.
 
         `weight` is an inverse noise variance. `source` names the device, of all rows or of each.
+        `at` is the time of arrival that a model with history notes.
         """
         rows = as_rows(H, self.p, self.dtype)
         values, weights = as_values(y, len(rows), self.dtype), as_weights(weight, len(rows))
-        self.learn(rows, values, weights, self.monitor.sources.slots(as_runs(source, len(rows))))
+        runs = as_runs(source, len(rows))
+        self._expect(at, len(rows))
+        self.learn(rows, values, weights, self.monitor.sources.slots(runs))
+
+    def _expect(self, at: datetime | None, count: int) -> None:
+        if at is not None and self.timeline:
+            self.timeline.expect([milliseconds(at)], [count])
 
     @property
-    def rules(self) -> tuple[bool, int, float, float]:
+    def rules(self) -> tuple[bool, int, float, float, float]:
         """The fields of `Rules`, for the compiled loops."""
-        return self.has_intercept, self.sweeps, self.forgetting, self.column_floor
+        floor, discarded = self.column_floor, float(self.discarded)
+        return self.has_intercept, self.sweeps, self.forgetting, floor, discarded
+
+    def new_outcomes(self, count: int) -> Reals:
+        """Room for what the compiled loops tell a timeline about each sample."""
+        return np.empty((count, 2)) if self.timeline else _NO_OUTCOMES
 
     def learn(
         self, rows: Array, values: Array, weights: Reals, slots: Indices = ONLY_UNNAMED
@@ -101,8 +128,11 @@ class Recursion:
         if self.screening:
             self.screening.learn(*samples)
             return
-        penalties = self._lasso_penalties(len(rows))
-        kernels.learn(tuple(self.buffers), self.monitor.watch, *samples, penalties, self.rules)
+        penalties, outcomes = self._lasso_penalties(len(rows)), self.new_outcomes(len(rows))
+        memory = tuple(self.buffers), self.monitor.watch
+        kernels.learn(*memory, *samples, penalties, outcomes, self.rules)
+        if self.timeline:
+            self.timeline.append(rows, values, outcomes)
 
     def _take_unwatched(self, table: Array, weights: Reals, sweeps: int) -> None:
         """Learn from rows that end in y, and that their sources have been credited with already."""
@@ -111,10 +141,9 @@ class Recursion:
         samples = (
             _read_only(np.ascontiguousarray(x)) for x in (table[:, :-1], table[:, -1], weights)
         )
-        rules = (self.has_intercept, sweeps, self.forgetting, self.column_floor)
-        kernels.learn(
-            tuple(self.buffers), unheeded.watch, *samples, ONLY_UNNAMED, _NO_PENALTIES, rules
-        )
+        rules = (self.has_intercept, sweeps, self.forgetting, self.column_floor, 0.0)
+        memory = tuple(self.buffers), unheeded.watch
+        kernels.learn(*memory, *samples, ONLY_UNNAMED, _NO_PENALTIES, _NO_OUTCOMES, rules)
 
     def take_late(self, table: Array, weights: Reals) -> None:
         """Learn from rows that were set aside, as if they came now."""
@@ -128,6 +157,8 @@ class Recursion:
             array *= factor
         for name in ("weight", "energy", "residual_energy", "error_energy", "error_weight"):
             buffers.totals[name] *= factor
+        if self.timeline:
+            self.timeline.discount(factor)
         self.monitor.clear_alarms()
 
     def start_again(self, table: Array, weights: Reals, theta: Array, error: float) -> None:
@@ -137,6 +168,8 @@ class Recursion:
             array[...] = 0
         totals["gram_scale"] = 1
         self.monitor.clear_alarms()
+        if self.timeline:
+            self.timeline.set_all_aside()
         self._take_unwatched(table, weights, 0)
         if not self.sweeps:
             self.monitor.guess[:] = theta if np.abs(theta).max() < LARGEST_ERROR else 0
@@ -154,11 +187,11 @@ class Recursion:
 
     @property
     def n(self) -> int:
-        return self.used + (self.screening.set_aside if self.screening else 0)
+        return self.used + self.discarded + (self.screening.set_aside if self.screening else 0)
 
     @property
     def used(self) -> int:
-        """The samples in the statistics: all but those that a robust model has set aside."""
+        """The samples in the statistics: all but those that were set aside or discarded."""
         return int(self.buffers.totals[0]["n"])
 
     @property
@@ -186,7 +219,9 @@ class Recursion:
         findings = self.monitor.findings(self.buffers, self.forgetting)
         if self.screening:
             findings = self.screening.findings(findings)
-        return Moments.of(self.buffers, self.has_intercept, self.column_floor, findings)
+        return Moments.of(
+            self.buffers, self.has_intercept, self.column_floor, findings, self.discarded
+        )
 
     def _hints(self) -> Hints:
         return Hints(self.group_size, self.least_distinctness, self.theta, self.frequencies)

@@ -25,6 +25,7 @@ from estimator.kernels.screening import (
     is_mostly_unfit,
     learn_robustly,
 )
+from estimator.kernels.watching import LARGEST_ERROR
 from estimator.models import appeals
 from estimator.models.trial import Verdict, judge, ridge_factor, typical
 from estimator.state.archive import Archive
@@ -112,9 +113,13 @@ class Screening:
 
     def learn(self, rows: Array, values: Array, weights: Reals, slots: Indices) -> None:
         model = self._model
+        outcomes = model.new_outcomes(len(rows))
         while len(rows):
             memory = tuple(model.buffers), model.monitor.watch, tuple(self._screen)
-            taken, stopped = learn_robustly(*memory, rows, values, weights, slots, model.rules)
+            samples = rows, values, weights, slots
+            taken, stopped = learn_robustly(*memory, *samples, outcomes, model.rules)
+            if model.timeline:
+                model.timeline.append(rows[:taken], values[:taken], outcomes[:taken])
             if stopped:
                 with np.errstate(all="ignore"):  # What overflows fails every test that admits.
                     self._review()
@@ -219,6 +224,13 @@ class Screening:
         self._model.start_again(
             rows[used], (weights * verdict.trust)[used], verdict.fitted[:-1], verdict.scale
         )
+        self._enter_in_history(np.flatnonzero(used))
+
+    def _enter_in_history(self, places: Indices) -> None:
+        if timeline := self._model.timeline:
+            rows, notes = (part[places] for part in self._docket)
+            errors = np.fmin(np.abs(appeals.errors_of(rows, self._screen.fitted)), LARGEST_ERROR)
+            timeline.take_late(notes["number"], rows, notes["weight"] * notes["trust"], errors**2)
 
     def _admit(self, places: Indices, trust: Reals) -> None:
         """Take these rows of the docket in after all. It ends any probation."""
@@ -226,6 +238,7 @@ class Screening:
         self._record_trust(places, trust)
         self._witness(rows[places])
         self._model.take_late(rows[places], notes["weight"][places] * trust)
+        self._enter_in_history(places)
         self._end_probation()
 
     def _hear_appeal(self) -> None:
@@ -292,7 +305,7 @@ class Screening:
         self._keep(
             np.isin(np.arange(int(gate["docketed"])), places[-len(self._screen.docket) // 2 :])
         )
-        gate["set_aside"], gate["witnessed"] = self._model.n, 0
+        gate["set_aside"], gate["witnessed"], self._model.discarded = self._model.n, 0, 0
         sources["set_aside"], sources["credit"] = sources["n"], 0
         self._model.start_again(
             self._screen.docket[:0], np.zeros(0), self._screen.fitted[:-1] * 0, 0.0
@@ -371,6 +384,21 @@ class Screening:
             self._screen.witnesses[:] = other._screen.witnesses
         gate["set_aside"] += other.set_aside
 
+    def discard(self, first: int, last: int, fitted: Array) -> None:
+        """Forget the samples with these numbers. `fitted` is the fit of those that are left."""
+        gate, numbers, timeline = self._gate, self._docket[1]["number"], self._model.timeline
+        assert timeline
+        self._keep((numbers < first) | (numbers > last))
+        self._screen.fitted[:] = fitted if np.abs(fitted).max() < 1e200 else 0
+        gate["witnessed"] = gate["share"] = gate["run"] = gate["refused"] = gate["lead"] = 0
+        gate["is_noisy"] = gate["founder"] = gate["newcomers"] = gate["founding_scale"] = 0
+        gate["next_hearing"], gate["next_fit"] = FIRST_HEARING, 0
+        self._witness(timeline.newest_rows(_WITNESSES))
+        if not self._model.used:
+            self._keep(np.zeros(int(gate["docketed"]), bool))
+            self._begin_probation()
+            gate["count"] = 0
+
     def settle(self) -> None:
         """Give the samples on probation a last trial, as a merge is about to end it."""
         if self._gate["is_on_probation"] and self._gate["docketed"] >= _FIRST_TRIAL:
@@ -406,6 +434,8 @@ class Screening:
             require(
                 np.abs(view.view(float)).max(initial=0) <= limit, f"{name} holds too large a value"
             )
+        require_indices(notes["number"], 1, model.n + 1, "a sample's number")
+        require((np.diff(notes["number"]) > 0).all(), "the docket is out of order")
         require_indices(notes["column"], -1, model.p, "a column")
         weights, used = notes["weight"], notes["trust"] > 0
         is_in_range = (weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT) & (notes["trust"] <= 1)

@@ -121,6 +121,10 @@ class Sources:
             record = self.table[slot]
             record["last_seen"] = max(record["last_seen"], milliseconds)
 
+    def forget_errors(self) -> None:
+        for name in ("count", "last_real", "last_imag", *_SUMS, *_SUMS.values()):
+            self.table[name] = 0
+
     def _recent(self, old: str) -> Array:
         total: Array = self.table[old] + self.table[_SUMS[old]]
         return total

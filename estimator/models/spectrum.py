@@ -161,6 +161,10 @@ class SpectrumSpec(Spec):
                 "a spectrum cannot be robust: it has no running estimate to judge a sample by. "
                 "It warns of outliers. With known frequencies, use a robust sinusoids session"
             )
+        if settings.get("history"):
+            raise InvalidInputError(
+                "a spectrum cannot have history: its samples come in any order, and are summed by x"
+            )
         super().__init__(settings | _FIXED)
 
     def create(self) -> Spectrum:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from estimator.arrays import Array, Indices, as_rows
 from estimator.statistics import Moments, resolution
+from estimator.windows import Window
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,15 @@ class Estimate:
     """The share of y's energy that is explained; about its mean, if there is an intercept."""
     set_aside: int = 0
     """The samples that a robust model left out. They count in `n` all the same."""
+    left_out: int = 0
+    """Likewise those that were discarded, or lie outside `window`."""
+    window: Window | None = None
+    """The samples that were used, if a period was asked for and has any."""
 
     @property
     def n_used(self) -> int:
         """The samples behind this estimate."""
-        return self.n - self.set_aside
+        return self.n - self.set_aside - self.left_out
 
     def lean(self) -> Self:
         """The same, without the matrices that only prediction intervals need."""
@@ -118,8 +123,10 @@ def describe(
         if residual_energy / moments.energy <= resolution(normalised, moments.effective_n):
             warnings += (UNRESOLVED,)
     return {
-        "n": moments.n + moments.findings.set_aside,
+        "n": moments.n + moments.findings.set_aside + moments.left_out,
         "set_aside": moments.findings.set_aside,
+        "left_out": moments.left_out,
+        "window": moments.window,
         "theta": theta,
         "intercept": moments.mean_y - (moments.mean_h @ theta).item(),
         "noise_std": float(np.sqrt(residual_energy / degrees)) if degrees > 0 else 0.0,

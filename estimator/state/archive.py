@@ -6,6 +6,7 @@ import tokenize
 import warnings
 import zipfile
 import zlib
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.lib import format as npy
@@ -34,6 +35,11 @@ class NotNumbersError(InvalidInputError):
     """A well-formed array of text, booleans or objects."""
 
 
+def write_npy(array: Array) -> bytes:
+    np.save(stream := io.BytesIO(), array, allow_pickle=False)
+    return stream.getvalue()
+
+
 def read_npy(data: bytes) -> Array:
     """A read-only view of the numbers in an .npy file."""
     stream = io.BytesIO(data[:_MAX_HEADER])
@@ -59,10 +65,13 @@ def read_npy(data: bytes) -> Array:
 
 
 class Archive:
-    """An .npz file whose members are read only at the sizes that the caller expects."""
+    """An .npz file whose members are read only at the sizes that the caller expects.
 
-    def __init__(self, data: bytes) -> None:
-        self.size = len(data)
+    `parts` are members that were stored apart from it, as .npy bytes.
+    """
+
+    def __init__(self, data: bytes, parts: Mapping[str, bytes] | None = None) -> None:
+        self.size, self._parts = len(data), parts or {}
         try:
             self._zip = zipfile.ZipFile(io.BytesIO(data))
         except _BAD_ZIP:
@@ -70,6 +79,8 @@ class Archive:
 
     def read(self, name: str, max_bytes: int) -> Array:
         try:
+            if name in self._parts:
+                return read_npy(self._parts[name])
             member = self._zip.getinfo(f"{name}.npy")
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("it uses a compression that .npz does not")

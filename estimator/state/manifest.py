@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ class Saved(NamedTuple):
     fields: Mapping[str, Any]
     """Plain JSON values. `sources` lists the sources that count towards a session's limit."""
     arrays: Mapping[str, Array | Pieces]
+    parts: Mapping[str, Array] = MappingProxyType({})
+    """Large arrays that seldom change, named by their content. A store can keep each just once."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def write_state(settings: Mapping[str, Any], saved: Saved) -> bytes:
     text = np.frombuffer(json.dumps(manifest).encode(), np.uint8)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w") as archive:  # np.savez would stamp the time on each member.
-        for name, array in {"manifest": text, **saved.arrays}.items():
+        for name, array in {"manifest": text, **saved.arrays, **saved.parts}.items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
                 if not isinstance(array, Pieces):
                     np.save(member, array, allow_pickle=False)

@@ -19,6 +19,8 @@ def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
             "a model with forgetting cannot be merged: the two sets of samples have no common age"
         )
     names = {*ours, *theirs}
+    if ours.get("history"):  # The sums become one slice, whatever slices they had.
+        names -= {"history", "history_slices"}
     if "time_unit" not in ours or "time_unit" not in theirs:  # An unstated unit contradicts none.
         names.discard("time_unit")
     differing = sorted(name for name in names if ours.get(name) != theirs.get(name))

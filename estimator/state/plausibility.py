@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array
+from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array, Reals
 from estimator.errors import InvalidStateError
 from estimator.kernels import FADED, RUNAWAY
 from estimator.state.sums import Sums
@@ -38,25 +38,31 @@ def _check_counts(model: Sums) -> None:
 
 def _check_sums(model: Sums, gram: Array) -> None:
     buffers, energy = model.buffers, float(model.buffers.totals[0]["energy"])
-    joint = np.block([[gram, buffers.cross[:, None]], [buffers.cross.conj(), np.array([energy])]])
-    squares = joint.diagonal().real.copy()
-    require((squares >= 0).all(), "a sum of squares is negative")
     require(not np.diagonal(buffers.gram).imag.any(), "a sum of squares is complex")
-    require((squares <= model.used * _LARGEST_SQUARE).all(), "a sum of squares is too large")
-    require(model.used or not joint.any(), "there are sums but no samples")
-    require(np.allclose(buffers.diagonal, squares[:-1], _SLACK, _TINY), "the diagonal is not Γ's")
     require((buffers.diagonal >= 0).all(), "a sum of squares is negative")
     largest_mean = 2 * MAX_MAGNITUDE if model.has_intercept and model.used else 0
     require(np.abs(buffers.mean).max() <= largest_mean, "a mean is out of range")
+    joint = np.block([[gram, buffers.cross[:, None]], [buffers.cross.conj(), np.array([energy])]])
+    check_joint(joint, model.used, buffers.diagonal)
+
+
+def check_joint(joint: Array, n: int, diagonal: Reals | None = None) -> None:
+    """Whether this could be the Gram matrix of `n` rows and their y. It is overwritten."""
+    squares = joint.diagonal().real.copy()
+    require((squares >= 0).all(), "a sum of squares is negative")
+    require((squares <= n * _LARGEST_SQUARE).all(), "a sum of squares is too large")
+    require(n or not joint.any(), "there are sums but no samples")
+    is_same = diagonal is None or np.allclose(diagonal, squares[:-1], _SLACK, _TINY)
+    require(is_same, "the diagonal is not Γ's")
 
     scales = 1 / np.sqrt(squares + _TINY)
     joint *= scales
     joint *= scales[:, None]
     require(np.abs(joint).max() <= 1 + _SLACK, "a correlation is above 1")
-    if model.used < model.p:
+    if n < len(joint) - 1:
         # A matrix of rank n has at most n eigenvalues, so their squares cannot be too small.
         trace, spread = joint.trace().real, np.vdot(joint, joint).real
-        require(trace**2 <= model.used * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
+        require(trace**2 <= n * spread * (1 + _SLACK), "Γ has a higher rank than n allows")
     joint.flat[:: len(joint) + 1] += 1e-9
     try:
         np.linalg.cholesky(joint)

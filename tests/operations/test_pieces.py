@@ -132,7 +132,7 @@ async def test_pieces_lost_on_the_way_as_in_a_failover_change_nothing(connect, s
     before_each_call(store.connection, "run", set_back)
     with pytest.raises(UnavailableError, match="pieces"):
         await log.write_checkpoint(position, noise(5000))
-    _, state, view = await log.read_checkpoint()
+    _, state, view, _ = await log.read_checkpoint()
     assert (state, len(view.entries), pieces(server)) == (None, 1, [])
 
 

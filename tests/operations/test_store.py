@@ -93,7 +93,7 @@ async def test_a_checkpoint_trims_the_log_if_it_is_newer_and_of_this_history(con
     assert not await log.write_checkpoint(three._replace(tag=b"other"), b"wrong")
     assert await log.write_checkpoint(two, b"state")
     assert not await log.write_checkpoint(one, b"older")
-    position, state, view = await log.read_checkpoint()
+    position, state, view, _ = await log.read_checkpoint()
     assert (position, state, [entry.payload for entry in view.entries]) == (two, b"state", [b"c"])
 
 

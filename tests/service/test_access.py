@@ -20,6 +20,7 @@ FOR_READERS = {
     ("GET", "/theta"),
     ("GET", "/periodogram"),
     ("GET", "/sources"),
+    ("GET", "/history"),
     ("GET", "/events"),
     ("GET", "/state"),
     ("POST", "/predict"),

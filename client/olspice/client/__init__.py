@@ -12,13 +12,16 @@ from olspice.client.errors import (
 )
 from olspice.client.results import (
     Caveat,
+    Discarded,
     Estimate,
     Periodogram,
     Prediction,
     Receipt,
     Session,
+    Slice,
     Source,
     Token,
+    Window,
 )
 from olspice.client.transports import AsyncClient, Client
 
@@ -29,6 +32,7 @@ __all__ = [
     "Caveat",
     "Client",
     "ConflictError",
+    "Discarded",
     "Estimate",
     "InvalidRequestError",
     "NotFoundError",
@@ -37,8 +41,10 @@ __all__ = [
     "Prediction",
     "Receipt",
     "Session",
+    "Slice",
     "Source",
     "Token",
     "TransportError",
     "UnavailableError",
+    "Window",
 ]

@@ -6,6 +6,7 @@ import json
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -23,11 +24,13 @@ from olspice.client.errors import (
 from olspice.client.requests import Operation, Request, exchange
 from olspice.client.results import (
     Array,
+    Discarded,
     Estimate,
     Periodogram,
     Prediction,
     Receipt,
     Session,
+    Slice,
     Source,
     Token,
     parse,
@@ -51,11 +54,16 @@ def path(session_id: str, *rest: str) -> str:
     return "/sessions/" + "/".join(parts)
 
 
+def _param(value: Any) -> Any:
+    if isinstance(value, date):
+        return value.isoformat()
+    return value if np.ndim(value) == 0 else ",".join(map(str, value))
+
+
 def estimate_params(estimate: str | None, **options: Any) -> dict[str, Any]:
     """The query for an estimate. A list of columns is sent with commas between them."""
     return {
-        name: value if np.ndim(value) == 0 else ",".join(map(str, value))
-        for name, value in _given({"estimate": estimate, **options}).items()
+        name: _param(value) for name, value in _given({"estimate": estimate, **options}).items()
     }
 
 
@@ -105,12 +113,16 @@ def create(
     forgetting: float = 1.0,
     time_unit: str | None = None,
     robust: bool = False,
+    history: bool = False,
+    history_slices: int | None = None,
 ) -> Operation[Session]:
     """Create a session, or return the one that has this id and these settings."""
     settings: dict[str, Any] = {"p": p, "features": features, "dictionary": dictionary}
     settings |= {"dtype": dtype, "intercept": intercept, "sweeps": sweeps, "forgetting": forgetting}
     settings["time_unit"] = time_unit
-    settings["robust"] = robust or None  # An older service knows no such setting.
+    # An older service knows no such settings.
+    settings |= {"robust": robust or None, "history": history or None}
+    settings["history_slices"] = history_slices
     url = path(session_id or uuid.uuid4().hex)  # Our own id, so that a retry makes no second one
     return _fetch(policy, _json("PUT", url, _given(settings)), Session)
 
@@ -254,7 +266,10 @@ def theta(
     support: Sequence[int] | None = None,
     **options: Any,
 ) -> Operation[Estimate]:
-    """Read an estimate, such as "auto". `options` are its others, as `keep` or `nonnegative`."""
+    """Read an estimate, such as "auto".
+
+    `options` are its others, as `keep`, or a period: `last`, `since`, `until` or `window="auto"`.
+    """
     params = estimate_params(estimate, lam=lam, support=support, **options)
     return _fetch(policy, Request("GET", path(session_id, "theta"), params), Estimate)
 
@@ -284,6 +299,24 @@ def periodogram(policy: Policy, session_id: str, points: int = 2000) -> Operatio
     """A spectrum session's amplitude at each frequency, thinned so that peaks survive."""
     request = Request("GET", path(session_id, "periodogram"), {"points": points})
     return _fetch(policy, request, Periodogram)
+
+
+def history(
+    policy: Policy, /, session_id: str, estimate: str | None = None, **options: Any
+) -> Operation[list[Slice]]:
+    """A session's slices, oldest first. With `estimate`, each has its own coefficients."""
+    request = Request("GET", path(session_id, "history"), estimate_params(estimate, **options))
+    response = yield from exchange(request, policy.retries)
+    return [parse(Slice, item) for item in _content(response)["slices"]]
+
+
+def discard(
+    policy: Policy, session_id: str, first: int, last: int, *, key: str | None = None
+) -> Operation[Discarded]:
+    """Take these samples out for good. They must be the borders of slices."""
+    body = json.dumps({"first": first, "last": last}, default=_plain).encode()
+    url, key = path(session_id, "discard"), key or uuid.uuid4().hex
+    return _fetch(policy, _write(url, "application/json", body, key, {}), Discarded)
 
 
 def export(policy: Policy, session_id: str) -> Operation[bytes]:

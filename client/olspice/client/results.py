@@ -42,6 +42,8 @@ class Session:
     prequential_rmse: float | None = None
     time_unit: str | None = None
     robust: bool = False
+    history: bool = False
+    history_slices: int | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,40 @@ class Source:
 class Caveat:
     code: str
     detail: str
+
+
+@dataclass(frozen=True)
+class Window:
+    """Samples by their numbers, from 1, and by their times of arrival."""
+
+    first: int
+    last: int
+    since: datetime | None
+    until: datetime | None
+
+
+@dataclass(frozen=True, eq=False)
+class Slice(Window):
+    """The fields from `theta` on are there if an estimate was asked for."""
+
+    n_used: int
+    rmse: float | None
+    raw: dict[str, Any] = field(repr=False)
+    theta: Array | None = None
+    support: NDArray[np.intp] | None = None
+    intercept: complex | None = None
+    std_error: Array | None = None
+    components: list[dict[str, Any]] | None = None
+    warnings: list[Caveat] | None = None
+
+
+@dataclass(frozen=True)
+class Discarded:
+    id: str
+    n: int
+    first: int
+    last: int
+    duplicate: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +129,7 @@ class Estimate:
     fundamental: dict[str, float] | None = None
     trend: dict[str, Any] | None = None
     span: dict[str, float] | None = None
+    window: Window | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +148,7 @@ class Prediction:
     warnings: list[Caveat]
     lower: Array | None = None
     upper: Array | None = None
+    window: Window | None = None
 
 
 def _array(value: Any) -> Array:
@@ -129,7 +167,8 @@ _CONVERTERS: dict[str, Any] = {
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
     **dict.fromkeys(("intercept", "bias"), _scalar),
-    "last_seen": lambda value: value and datetime.fromisoformat(value),
+    **dict.fromkeys(("last_seen", "since", "until"), lambda v: v and datetime.fromisoformat(v)),
+    "window": lambda value: parse(Window, value),
     "warnings": lambda items: [Caveat(item["code"], item["detail"]) for item in items],
     "components": lambda items: [{key: _scalar(v) for key, v in item.items()} for item in items],
     "trend": lambda value: value | {k: _array(value[k]) for k in ("coefficients", "std_error")},

@@ -55,12 +55,16 @@ local function put_in_use(value, seq)
 end
 
 -- Drop uploads that nobody finished, and those that the checkpoint after entry `base` replaced.
+-- META's field `parts` lists those that the checkpoint shares with earlier ones.
 local function drop_unused(base, now)
   local uploads = list_uploads()
   if not next(uploads) then return end
-  local checkpoint, has_changed = referent(redis.call('GETRANGE', CHECKPOINT, 0, 99)), false
+  local needed, has_changed = {[referent(redis.call('GETRANGE', CHECKPOINT, 0, 99)) or ''] = true}
+  for name in string.gmatch(redis.call('HGET', META, 'parts') or '', 'pieces (%x+)') do
+    needed[name] = true
+  end
   for name, upload in pairs(uploads) do
-    local is_replaced = upload.seq and upload.seq <= base and name ~= checkpoint
+    local is_replaced = upload.seq and upload.seq <= base and not needed[name]
     if is_replaced or (not upload.seq and upload.touched < now - ABANDONED_MS) then
       drop_upload(uploads, name)
       has_changed = true

@@ -1,0 +1,228 @@
+"""Finding the longest recent run of slices that one theta explains.
+
+One sparse theta is fitted to all slices. At each border, a score test asks whether the samples
+before it and after it pull that theta apart. If some border says so, all before the best one is
+dropped, and the rest is tried again. The support comes from the whole run, so that a short stretch
+cannot pass its own noise off as a change. Each side has its own noise, so that a rise of the noise
+is no change either.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from estimator.arrays import Array, Indices, Reals
+from estimator.models.history.scatter import Scatter
+from estimator.solvers import Budget
+from estimator.solvers.refit import refit
+from estimator.statistics import Statistics
+
+# The chance of a false cut, by the number of cuts so far. A theta that has moved twice is
+# probably moving all the time, and then a window that is too long is the greater risk.
+_LEVELS = (0.02, 0.02, 0.3)
+_MOST_TESTED = 48  # Coefficients in the joint test. Each border costs the cube of this.
+_UNRESOLVED = 1e-13  # Of an energy
+_Solvable = Callable[[Scatter], Statistics]
+
+
+class _Side(NamedTuple):
+    """Sums over the slices on one side of each border, about the fit and the mean of all."""
+
+    n: Reals
+    residual: Reals
+    pull: Array
+    """Hᴴ(y − Hθ), and then the same for the constant."""
+    diagonal: Reals
+    gram: Array
+    """Of the tested columns."""
+
+
+class _Border(NamedTuple):
+    older: _Side
+    newer: _Side
+
+
+def _sums(scatter: Scatter, whole: Scatter, theta: Array, tested: Indices) -> _Side:
+    joint, direction = scatter.joint(), np.append(-theta, 1)
+    offset = scatter.distance_from(whole) * bool(scatter.n)
+    shift, pull = offset @ direction, joint @ direction
+    residual = np.vdot(direction, pull).real + scatter.weight * abs(shift) ** 2
+    # From here on, y's place stands for the constant.
+    pull[-1] = joint[-1] = joint[:, -1] = 0
+    offset[-1] = 1
+    return _Side(
+        np.array(float(scatter.n)),
+        np.array(max(residual, 0.0)),
+        pull + scatter.weight * shift * offset.conj(),
+        joint.diagonal().real + scatter.weight * np.abs(offset) ** 2,
+        joint[np.ix_(tested, tested)]
+        + scatter.weight * np.outer(offset[tested].conj(), offset[tested]),
+    )
+
+
+def _borders(parts: Sequence[_Side]) -> Iterator[_Border]:
+    """Each side is summed from its own end, as a difference would lose the smaller one."""
+    columns = [np.array(column) for column in zip(*parts, strict=True)]
+    older = [np.cumsum(column, axis=0)[:-1] for column in columns]
+    newer = [np.cumsum(column[::-1], axis=0)[-2::-1] for column in columns]
+    for place in range(len(parts) - 1):
+        yield _Border(*(_Side(*(sums[place] for sums in side)) for side in (older, newer)))
+
+
+def _whitening(gram: Array) -> Array:
+    """Columns Z with Zᴴ gram Z = I, which leave out what the samples do not determine."""
+    scales = np.zeros(len(gram))
+    np.power(gram.diagonal().real, -0.5, out=scales, where=gram.diagonal().real > 0)
+    values, vectors = np.linalg.eigh(gram * scales * scales[:, None])
+    kept = values > 1e-11 * values.max(initial=0)
+    basis: Array = scales[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    return basis
+
+
+class _Evidence(NamedTuple):
+    chance: float
+    """That one theta would give so large a difference between the sides."""
+    gain: float
+    """The residual energy that two thetas would save."""
+    noise: tuple[float, float]
+    degrees: tuple[float, float]
+    """Of the older side, and of the newer."""
+
+
+class _Fit:
+    """One theta for a run of slices, and the test of it at each border."""
+
+    def __init__(self, whole: Scatter, statistics: Statistics, support: Indices) -> None:
+        moments, problem = statistics.moments, statistics.normalised(support)
+        basis = _whitening(problem.gram)
+        self._theta = theta = problem.theta(basis @ (basis.conj().T @ problem.cross))
+        ranked = support[
+            np.argsort(-np.abs(theta[support]) * moments.norms[support], kind="stable")
+        ]
+        self._tested = np.append(ranked[:_MOST_TESTED], [moments.p] * moments.has_intercept)
+        self._tested = self._tested.astype(np.intp)
+        self._whole, self._terms = whole, len(support) + moments.has_intercept
+        self._columns = np.append(moments.norms > 0, moments.has_intercept)
+        self._parts = 2 if theta.dtype.kind == "c" else 1  # Real numbers in each one
+        reach = np.sqrt(moments.energy) + moments.norms @ np.abs(theta)
+        self._floor = _UNRESOLVED * reach**2 / max(whole.n, 1) + 1e-300
+
+    def evidence(self, scatters: Sequence[Scatter]) -> list[_Evidence]:
+        parts = [_sums(each, self._whole, self._theta, self._tested) for each in scatters]
+        basis = _whitening(sum((part.gram for part in parts[1:]), parts[0].gram))
+        return [self._test(border, basis) for border in _borders(parts)]
+
+    def _chance(self, statistic: float, count: int, degrees: float) -> float:
+        if not count:
+            return 1.0
+        return float(special.fdtrc(self._parts * count, self._parts * degrees, statistic / count))
+
+    def _test(self, border: _Border, basis: Array) -> _Evidence:
+        older, newer = border
+        # In these coordinates the newer side holds this share of each direction, and they are
+        # independent.
+        shares, turn = np.linalg.eigh(basis.conj().T @ newer.gram @ basis)
+        pulls = np.abs((basis @ turn).conj().T @ newer.pull[self._tested]) ** 2
+        is_shared = (shares > 1e-9) & (shares < 1 - 1e-9)
+        shares, pulls, count = shares[is_shared], pulls[is_shared], int(is_shared.sum())
+
+        left = [
+            max(float(side.residual - np.sum(pulls / own)), 0.0)
+            for side, own in ((older, 1 - shares), (newer, shares))
+        ]
+        untested = (self._terms - count) / max(self._whole.n, 1)
+        degrees = [float(side.n) * (1 - untested) - count for side in border]
+        pooled_degrees = max(degrees[0], 0) + max(degrees[1], 0)
+        if pooled_degrees < 1 or not (older.n and newer.n):
+            return _Evidence(1.0, 0.0, (0.0, 0.0), (0.0, 0.0))
+        pooled = sum(left) / pooled_degrees + self._floor
+        own = [
+            self._floor + (energy / free if free >= 2 else float(side.residual / side.n))
+            for side, energy, free in zip(border, left, degrees, strict=True)
+        ]
+        old, new = (max(noise, pooled) for noise in own)
+        sure = min(
+            [pooled_degrees]
+            + [max(free, 2) for noise, free in zip(own, degrees, strict=True) if noise > 3 * pooled]
+        )
+
+        gains = pulls / (shares * (1 - shares))
+        joint = self._chance(np.sum(gains / (new * (1 - shares) + old * shares)), count, sure)
+
+        # One coefficient alone may have changed, and it may be outside the support.
+        total = older.diagonal + newer.diagonal
+        columns = self._columns & (np.minimum(older.diagonal, newer.diagonal) > 1e-9 * total)
+        shares = newer.diagonal[columns] / total[columns]
+        contrast = (1 - shares) * newer.pull[columns] - shares * older.pull[columns]
+        single_gains = np.abs(contrast / np.sqrt(total[columns] * shares * (1 - shares))) ** 2
+        largest = np.max(single_gains / (new * (1 - shares) + old * shares), initial=0)
+        single = self._chance(largest, 1, sure) * max(len(shares), 1)
+        gain = max(gains.sum(), single_gains.max(initial=0))
+        return _Evidence(2 * min(joint, single), gain, (own[0], own[1]), (degrees[0], degrees[1]))
+
+
+def _noisier_stretch(evidence: Sequence[_Evidence]) -> int | None:
+    """The border after which the residual has most clearly risen, if it has."""
+
+    def surprise(found: _Evidence) -> float:
+        (old, new), (before, after) = found.noise, found.degrees
+        if min(before, after) < 2 or new <= old:
+            return 0.0
+        pooled = (before * old + after * new) / (before + after)
+        return float(before * np.log(pooled / old) + after * np.log(pooled / new))
+
+    surprises = [surprise(found) for found in evidence]
+    return int(np.argmax(surprises)) if max(surprises) > 12 else None
+
+
+def _quieter_stretch(evidence: Sequence[_Evidence]) -> int | None:
+    """A border after which the samples alone give a far better estimate, as after a wild one."""
+
+    def benefit(found: _Evidence) -> float:
+        (old, new), (before, after) = found.noise, found.degrees
+        if before < 2 or after < 4:
+            return 0.0
+        at_most = new * after / special.chdtri(after, 1 - 1e-4)
+        return float((before * old + after * new) / (before + after) ** 2 / (at_most / after))
+
+    benefits = [benefit(found) for found in evidence]
+    return int(np.argmax(benefits)) if max(benefits) > 2 else None
+
+
+def _best_cut(
+    scatters: Sequence[Scatter], solvable: _Solvable, level: float, budget: Budget
+) -> int | None:
+    """The index of the last slice to drop."""
+    statistics = solvable(whole := reduce(add, scatters))
+    support = refit(statistics, budget.share(0.3)).support
+    evidence = _Fit(whole, statistics, support).evidence(scatters)
+    if (border := _noisier_stretch(evidence)) is not None:
+        # Terms that began a short time ago are too faint in the whole run.
+        recent = refit(solvable(reduce(add, scatters[border + 1 :])), budget.share(0.3)).support
+        if len(wider := np.union1d(support, recent)) > len(support):
+            evidence = _Fit(whole, statistics, wider).evidence(scatters)
+
+    # A false cut costs the more the less it keeps, so it needs the more evidence.
+    kept = np.cumsum([scatter.n for scatter in scatters[:0:-1]], dtype=float)[::-1] ** 1.5
+    allowed = level * kept / max(kept.sum(), 1)
+    gains = [
+        found.gain * (found.chance < limit) for found, limit in zip(evidence, allowed, strict=True)
+    ]
+    return int(np.argmax(gains)) if max(gains) > 0 else _quieter_stretch(evidence)
+
+
+def newest_change(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> int:
+    """The index of the first slice after it, or 0 if there has been none."""
+    start = cuts = 0
+    while len(scatters) - start > 1 and not budget.is_spent():
+        with np.errstate(all="ignore"):  # What overflows is no evidence.
+            cut = _best_cut(scatters[start:], solvable, _LEVELS[min(cuts, 2)], budget)
+        if cut is None:
+            break
+        # Dropping one slice more only finishes the last cut: the change was inside that slice.
+        start, cuts = start + cut + 1, cuts + (cut > 0 or not cuts)
+    return start

@@ -1,0 +1,122 @@
+"""Estimates from a part of a model's past."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from estimator.errors import InvalidInputError
+from estimator.findings import Findings
+from estimator.kernels import FADED
+from estimator.models.history.changes import newest_change
+from estimator.models.history.scatter import Scatter
+from estimator.models.history.timeline import Span, Timeline
+from estimator.solvers import Budget, Estimate, Solver
+from estimator.statistics import Hints, Moments, Statistics
+from estimator.windows import Period, Window, as_datetime
+
+NO_HISTORY = "this needs a session that was created with history"
+
+
+@dataclass(frozen=True)
+class SliceReport(Window):
+    n_used: int
+    rmse: float | None
+    """Of predicting each of its samples before learning from it."""
+    estimate: Estimate | None = None
+    """From this slice alone, if one was asked for."""
+
+
+def _chosen(spans: list[Span], period: Period) -> list[Span]:
+    if period.since is not None or period.until is not None:
+        if spans and not spans[-1].until:
+            raise InvalidInputError("since and until need times of arrival: give update an `at`")
+        since = -np.inf if period.since is None else period.since
+        until = np.inf if period.until is None else period.until
+        spans = [span for span in spans if span.until >= since and span.since <= until]
+    if period.last is not None:
+        counts = np.cumsum([span.samples for span in reversed(spans)])
+        spans = spans[-1 - int(np.sum(counts < period.last)) :]
+    return spans
+
+
+def _window(span: Span) -> Window:
+    return Window(span.first, span.last, as_datetime(span.since), as_datetime(span.until))
+
+
+def statistics_of(
+    scatter: Scatter, intercept: bool, column_floor: float, hints: Hints
+) -> Statistics:
+    joint, mean = scatter.joint(), scatter.mean.sum(axis=0)
+    diagonal, floor = joint.diagonal()[:-1].real, max(FADED, column_floor * scatter.weight)
+    moments = Moments(
+        n=scatter.n,
+        effective_n=float(scatter.n),
+        mass=float(scatter.n),
+        weight=scatter.weight,
+        energy=float(joint[-1, -1].real),
+        cross=joint[:-1, -1].copy(),
+        norms=np.sqrt(np.where(diagonal > floor, diagonal, 0.0)),
+        has_intercept=intercept,
+        mean_h=mean[:-1],
+        mean_y=mean[-1].item(),
+    )
+    return Statistics(moments, joint[:-1, :-1].copy(), hints)
+
+
+@dataclass(frozen=True)
+class Past:
+    """A snapshot of a model with history, from which any period can be solved."""
+
+    timeline: Timeline
+    column_floor: float
+    hints: Hints
+    findings: Findings
+
+    def _bare(self, scatter: Scatter) -> Statistics:
+        return statistics_of(scatter, self.timeline.intercept, self.column_floor, self.hints)
+
+    def _statistics(self, spans: Sequence[Span], scatter: Scatter) -> Statistics:
+        statistics, span = self._bare(scatter), reduce(Span.joined, spans) if spans else None
+        findings, samples = Findings(is_empty_window=self.timeline.n > 0), 0
+        if span:
+            every = self.timeline.spans()
+            reach = span.first == every[0].first, span.last == every[-1].last
+            findings, samples = self.findings.within(span.first, span.last, *reach), span.samples
+        statistics.moments = replace(
+            statistics.moments,
+            findings=findings._replace(set_aside=samples - scatter.n),
+            left_out=self.timeline.n - samples,
+            window=span and _window(span),
+        )
+        return statistics
+
+    def solve(self, period: Period, solver: Solver, budget: Budget, **options: Any) -> Estimate:
+        spans, timeline = _chosen(self.timeline.spans(), period), self.timeline
+        numbers = (spans[0].first, spans[-1].last) if spans else (1, 0)
+        scatters = (each.scatter for each in timeline.slices(*numbers))
+        if period.since_change:
+            candidates, searching = list(scatters), budget.share(0.7)
+            start = newest_change(candidates, self._bare, searching)
+            spans, scatters = spans[start:], (scatter for scatter in candidates[start:])
+            if searching.is_spent():  # Then the answer says that the time ran out.
+                budget = budget.share(0)
+        statistics = self._statistics(spans, reduce(add, scatters, timeline.nothing()))
+        return solver.solve(statistics, budget, **options)
+
+    def reports(self, solver: Solver | None, budget: Budget, **options: Any) -> list[SliceReport]:
+        """Oldest first. With a `solver`, each has its own estimate, in its share of the time."""
+        found: list[SliceReport] = []
+        count = len(self.timeline.spans())
+        for span, scatter in self.timeline.slices():
+            estimate = None
+            if solver:
+                share = budget.share(min(4 / (count - len(found)), 1))
+                estimate = solver.solve(self._statistics([span], scatter), share, **options).lean()
+            rmse = (span.error_energy / span.weight) ** 0.5 if scatter.n else None
+            about = vars(_window(span))
+            found.append(SliceReport(**about, n_used=scatter.n, rmse=rmse, estimate=estimate))
+        return found
