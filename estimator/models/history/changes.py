@@ -4,7 +4,7 @@ One sparse theta is fitted to all slices. At each border, a score test asks whet
 before it and after it pull that theta apart. If some border says so, all before the best one is
 dropped, and the rest is tried again. The support comes from the whole run, so that a short stretch
 cannot pass its own noise off as a change. Each side has its own noise, so that a rise of the noise
-is no change either.
+is no change either. Last, the run is shortened if theta turns out to walk.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -17,13 +17,12 @@ from scipy import special
 
 from estimator.arrays import Array, Indices, Reals
 from estimator.models.history.scatter import Scatter
+from estimator.models.history.wandering import Step, useful_samples
 from estimator.solvers import Budget
 from estimator.solvers.refit import refit
 from estimator.statistics import Statistics
 
-# The chance of a false cut, by the number of cuts so far. A theta that has moved twice is
-# probably moving all the time, and then a window that is too long is the greater risk.
-_LEVELS = (0.02, 0.02, 0.3)
+_FALSE_CUTS = 0.02  # The chance of one in a run that has no change
 _MOST_TESTED = 48  # Coefficients in the joint test. Each border costs the cube of this.
 _UNRESOLVED = 1e-13  # Of an energy
 _Solvable = Callable[[Scatter], Statistics]
@@ -96,10 +95,12 @@ class _Evidence(NamedTuple):
 class _Fit:
     """One theta for a run of slices, and the test of it at each border."""
 
-    def __init__(self, whole: Scatter, statistics: Statistics, support: Indices) -> None:
+    def __init__(
+        self, scatters: Sequence[Scatter], whole: Scatter, statistics: Statistics, support: Indices
+    ) -> None:
         moments, problem = statistics.moments, statistics.normalised(support)
         basis = _whitening(problem.gram)
-        self._theta = theta = problem.theta(basis @ (basis.conj().T @ problem.cross))
+        theta = problem.theta(basis @ (basis.conj().T @ problem.cross))
         ranked = support[
             np.argsort(-np.abs(theta[support]) * moments.norms[support], kind="stable")
         ]
@@ -110,19 +111,39 @@ class _Fit:
         self._parts = 2 if theta.dtype.kind == "c" else 1  # Real numbers in each one
         reach = np.sqrt(moments.energy) + moments.norms @ np.abs(theta)
         self._floor = _UNRESOLVED * reach**2 / max(whole.n, 1) + 1e-300
+        self._slices = [_sums(each, whole, theta, self._tested) for each in scatters]
+        self._basis = _whitening(reduce(add, (each.gram for each in self._slices)))
+        self.evidence = [self._test(border) for border in _borders(self._slices)]
 
-    def evidence(self, scatters: Sequence[Scatter]) -> list[_Evidence]:
-        parts = [_sums(each, self._whole, self._theta, self._tested) for each in scatters]
-        basis = _whitening(sum((part.gram for part in parts[1:]), parts[0].gram))
-        return [self._test(border, basis) for border in _borders(parts)]
+    def useful_samples(self) -> float:
+        """Infinity, unless theta walks."""
+        basis, steps = self._basis, []
+        for each in self._slices:
+            gram, pull = (
+                basis.conj().T @ each.gram @ basis,
+                basis.conj().T @ each.pull[self._tested],
+            )
+            own = np.linalg.norm(_whitening(gram).conj().T @ pull) ** 2
+            free = each.n - len(gram)
+            noise = max(each.residual - own, 0) / free + self._floor if free >= 4 else np.nan
+            steps += [Step(float(each.n), gram, pull, float(noise))] * bool(each.n)
+        known = [step.noise for step in steps if step.noise > 0]
+        if not (known and basis.size):
+            return np.inf
+        usual = float(np.median(known))
+        scaled = (
+            Step(n, gram, pull / np.sqrt(usual), float(np.fmax(noise / usual / 1.3, 1)))
+            for n, gram, pull, noise in steps
+        )
+        return useful_samples(scaled, self._whole.n, basis.shape[1], self._parts == 2)
 
     def _chance(self, statistic: float, count: int, degrees: float) -> float:
         if not count:
             return 1.0
         return float(special.fdtrc(self._parts * count, self._parts * degrees, statistic / count))
 
-    def _test(self, border: _Border, basis: Array) -> _Evidence:
-        older, newer = border
+    def _test(self, border: _Border) -> _Evidence:
+        (older, newer), basis = border, self._basis
         # In these coordinates the newer side holds this share of each direction, and they are
         # independent.
         shares, turn = np.linalg.eigh(basis.conj().T @ newer.gram @ basis)
@@ -193,36 +214,42 @@ def _quieter_stretch(evidence: Sequence[_Evidence]) -> int | None:
     return int(np.argmax(benefits)) if max(benefits) > 2 else None
 
 
-def _best_cut(
-    scatters: Sequence[Scatter], solvable: _Solvable, level: float, budget: Budget
-) -> int | None:
-    """The index of the last slice to drop."""
+def _fit(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> _Fit:
     statistics = solvable(whole := reduce(add, scatters))
     support = refit(statistics, budget.share(0.3)).support
-    evidence = _Fit(whole, statistics, support).evidence(scatters)
-    if (border := _noisier_stretch(evidence)) is not None:
-        # Terms that began a short time ago are too faint in the whole run.
-        recent = refit(solvable(reduce(add, scatters[border + 1 :])), budget.share(0.3)).support
-        if len(wider := np.union1d(support, recent)) > len(support):
-            evidence = _Fit(whole, statistics, wider).evidence(scatters)
+    fit = _Fit(scatters, whole, statistics, support)
+    if (border := _noisier_stretch(fit.evidence)) is None:
+        return fit
+    # Terms that began a short time ago are too faint in the whole run.
+    recent = refit(solvable(reduce(add, scatters[border + 1 :])), budget.share(0.3)).support
+    wider = np.union1d(support, recent)
+    return _Fit(scatters, whole, statistics, wider) if len(wider) > len(support) else fit
 
+
+def _best_cut(evidence: Sequence[_Evidence], kept: Reals) -> int | None:
+    """The border at which to cut. Each would keep so many samples."""
     # A false cut costs the more the less it keeps, so it needs the more evidence.
-    kept = np.cumsum([scatter.n for scatter in scatters[:0:-1]], dtype=float)[::-1] ** 1.5
-    allowed = level * kept / max(kept.sum(), 1)
+    allowed = _FALSE_CUTS * kept**1.5 / max(np.sum(kept**1.5), 1)
     gains = [
-        found.gain * (found.chance < limit) for found, limit in zip(evidence, allowed, strict=True)
+        found.gain if found.chance < limit else 0
+        for found, limit in zip(evidence, allowed, strict=True)
     ]
     return int(np.argmax(gains)) if max(gains) > 0 else _quieter_stretch(evidence)
 
 
 def newest_change(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> int:
     """The index of the first slice after it, or 0 if there has been none."""
-    start = cuts = 0
+    from_here = np.cumsum([scatter.n for scatter in reversed(scatters)], dtype=float)[::-1]
+    start, longest = 0, np.inf
     while len(scatters) - start > 1 and not budget.is_spent():
         with np.errstate(all="ignore"):  # What overflows is no evidence.
-            cut = _best_cut(scatters[start:], solvable, _LEVELS[min(cuts, 2)], budget)
+            fit = _fit(scatters[start:], solvable, budget)
+            cut = _best_cut(fit.evidence, from_here[start + 1 :])
+            if not start:
+                longest = fit.useful_samples()
         if cut is None:
             break
-        # Dropping one slice more only finishes the last cut: the change was inside that slice.
-        start, cuts = start + cut + 1, cuts + (cut > 0 or not cuts)
+        start += cut + 1
+    if longest < from_here[start:].max(initial=0):
+        return int(np.argmin(np.abs(from_here - longest)))
     return start
