@@ -100,13 +100,14 @@ class Screening:
         )
 
     def _ordinary_share(self) -> float:
-        """The share of all samples that were set aside with a usual y and from a trusted source."""
+        """The share of all samples that were set aside with usual values, from trusted sources."""
         share, witnesses = self.set_aside / max(self._model.n, 1), self._witnesses[:, -1]
         if share < MUCH_SET_ASIDE or len(witnesses) < FIRST_HEARING:
             return 0.0
         rows, notes = self._docket
         is_aside = notes["trust"] == 0
         is_usual = np.abs(rows[is_aside, -1] - witnesses.mean()) < 2 * witnesses.std()
+        is_usual &= appeals.is_credible(rows[is_aside], self._witnesses)
         sources = self._sources[notes["slot"][is_aside].astype(np.intp)]
         is_trusted = (sources["trust"] == 1) & (2 * sources["set_aside"] < sources["n"])
         return share * float((is_usual & is_trusted).sum() / max(is_aside.sum(), 1))

@@ -115,10 +115,10 @@ class _Fit:
         self._basis = _whitening(reduce(add, (each.gram for each in self._slices)))
         self.evidence = [self._test(border) for border in _borders(self._slices)]
 
-    def useful_samples(self) -> float:
-        """Infinity, unless theta walks."""
+    def useful_samples(self, starts: Sequence[int]) -> float:
+        """Infinity, unless theta walks. It is known to have jumped before the slices `starts`."""
         basis, steps = self._basis, []
-        for each in self._slices:
+        for place, each in enumerate(self._slices):
             gram, pull = (
                 basis.conj().T @ each.gram @ basis,
                 basis.conj().T @ each.pull[self._tested],
@@ -126,14 +126,15 @@ class _Fit:
             own = np.linalg.norm(_whitening(gram).conj().T @ pull) ** 2
             free = each.n - len(gram)
             noise = max(each.residual - own, 0) / free + self._floor if free >= 4 else np.nan
-            steps += [Step(float(each.n), gram, pull, float(noise))] * bool(each.n)
+            steps += [Step(float(each.n), gram, pull, float(noise), place in starts)] * bool(each.n)
         known = [step.noise for step in steps if step.noise > 0]
         if not (known and basis.size):
             return np.inf
         usual = float(np.median(known))
         scaled = (
-            Step(n, gram, pull / np.sqrt(usual), float(np.fmax(noise / usual / 1.3, 1)))
-            for n, gram, pull, noise in steps
+            # A slice's own estimate of the noise counts only where it is clearly the larger.
+            step._replace(pull=step.pull / usual**0.5, noise=np.fmax(step.noise / usual / 1.3, 1))
+            for step in steps
         )
         return useful_samples(scaled, self._whole.n, basis.shape[1], self._parts == 2)
 
@@ -240,16 +241,15 @@ def _best_cut(evidence: Sequence[_Evidence], kept: Reals) -> int | None:
 def newest_change(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> int:
     """The index of the first slice after it, or 0 if there has been none."""
     from_here = np.cumsum([scatter.n for scatter in reversed(scatters)], dtype=float)[::-1]
-    start, longest = 0, np.inf
-    while len(scatters) - start > 1 and not budget.is_spent():
-        with np.errstate(all="ignore"):  # What overflows is no evidence.
+    starts, of_all = [0], None
+    with np.errstate(all="ignore"):  # What overflows is no evidence.
+        while len(scatters) - (start := starts[-1]) > 1 and not budget.is_spent():
             fit = _fit(scatters[start:], solvable, budget)
-            cut = _best_cut(fit.evidence, from_here[start + 1 :])
-            if not start:
-                longest = fit.useful_samples()
-        if cut is None:
-            break
-        start += cut + 1
+            of_all = of_all or fit
+            if (cut := _best_cut(fit.evidence, from_here[start + 1 :])) is None:
+                break
+            starts.append(start + cut + 1)
+        longest = of_all.useful_samples(starts) if of_all and not budget.is_spent() else np.inf
     if longest < from_here[start:].max(initial=0):
         return int(np.argmin(np.abs(from_here - longest)))
     return start

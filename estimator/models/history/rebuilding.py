@@ -61,9 +61,9 @@ def discard(model: "Recursion", timeline: Timeline, first: int, last: int) -> No
     theta = swept.theta
     intercept = (swept.mean[0, -1] - swept.mean[0, :-1] @ theta).item()
 
-    # The discarded samples had misled every prediction after them.
+    # Discarded samples had misled every prediction after them, and the fit of any earlier discard.
     with np.errstate(all="ignore"):
-        timeline.score_again(first, theta, intercept)
+        timeline.score_again(min(timeline.discards)[0], theta, intercept)
     if model.sweeps:
         totals, spans = model.buffers.totals[0], timeline.spans()
         totals["error_weight"] = left.weight

@@ -25,6 +25,8 @@ class Step(NamedTuple):
     """Hᴴ(y − Hθ), at one theta for all slices."""
     noise: float
     """Its variance, of which the usual value is 1."""
+    follows_cut: bool
+    """Whether a jump just before it has been found already."""
 
 
 def _update(mean: Array, spread: Array, gram: Array, pull: Array) -> tuple[Array, Array, Array]:
@@ -46,17 +48,18 @@ def useful_samples(steps: Iterable[Step], n: int, size: int, is_complex: bool) -
         np.zeros((len(lengths), size, size), dtype),
     )
     likelihoods, before, half = np.zeros(len(lengths)), 0.0, 1 if is_complex else 0.5
-    for count, gram, pull, noise in steps:
+    for count, gram, pull, noise, follows_cut in steps:
         gram, pull = gram / noise, pull / noise
         spread = spread + (speeds * (before + count) / 2)[:, None, None] * identity
         left = np.abs(pull - mean @ gram.T) ** 2
         jump = left.sum(axis=1) / (np.sum(np.abs(gram) ** 2) + 1e-300)
         walked = _update(mean, spread, gram, pull)
         jumped = _update(mean, spread + jump[:, None, None] * identity, gram, pull)
-        scores = half * walked[2], half * jumped[2] - _JUMP * bool(before)
-        has_jumped = scores[1] > scores[0]
+        is_new = follows_cut or not before
+        scores = half * walked[2], half * jumped[2] - _JUMP * (not is_new)
+        has_jumped = (scores[1] > scores[0]) | is_new
         mean = np.where(has_jumped[:, None], jumped[0], walked[0])
         spread = np.where(has_jumped[:, None, None], jumped[1], walked[1])
-        likelihoods, before = likelihoods + np.maximum(*scores), count
+        likelihoods, before = likelihoods + np.where(has_jumped, scores[1], scores[0]), count
     best = int(np.argmax(likelihoods))
     return float(lengths[best] if likelihoods[best] > likelihoods[0] + _CONVINCING else np.inf)
