@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from app.cli import demo, manage, send, serve, theta
+from app.cli import demo, history, manage, send, serve, theta
 from app.cli.common import CommandError, as_flag, err, printable
 from app.errors import ServiceError, StartupError
 from app.tables import TableError
@@ -22,6 +22,8 @@ cli.command()(serve.serve)
 cli.command()(send.send)
 cli.command()(theta.theta)
 cli.command()(manage.sources)
+cli.command()(history.history)
+cli.command()(history.discard)
 cli.command("list")(manage.list_sessions)
 cli.command()(manage.delete)
 cli.command()(manage.export)

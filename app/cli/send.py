@@ -114,6 +114,9 @@ def send(
     robust: Annotated[
         bool, _option("For a new session: set faulty samples aside.", "--robust")
     ] = False,
+    history: Annotated[
+        bool, _option("For a new session: keep its past in slices.", "--history")
+    ] = False,
     source: Annotated[str | None, _option("The device that the rows come from.")] = None,
     is_spectrum: Annotated[
         bool, _option("Find the frequencies in y against --x.", "--spectrum")
@@ -190,6 +193,7 @@ def send(
                 sweeps=sweeps,
                 forgetting=forgetting,
                 robust=robust or None,
+                history=history or None,
             )
             dictionary = session.dictionary
         unit = spectrum.stated_unit(session, time_unit, context)
@@ -234,6 +238,7 @@ def send(
                 forgetting=1.0 if forgetting is None else forgetting,
                 time_unit=unit if dictionary and not wanted.takes_signal else None,
                 robust=robust,
+                history=history,
             )
         journal = _journal(url, session, file, source, *part)
         try:

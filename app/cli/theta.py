@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from rich.table import Column, Table
@@ -66,6 +66,7 @@ def show(
 ) -> None:
     """`units` has those of the inputs, and that of the target."""
     in_unit = printable(f" {units[1]}" if units[1] else "")
+    used = estimate.n if estimate.n_used is None else estimate.n_used
     aside = f" ({estimate.set_aside:,} more set aside)" if estimate.set_aside else ""
     fit = "" if estimate.r_squared is None else f", R-squared {estimate.r_squared:.4g}"
     is_spectrum, size = (
@@ -75,9 +76,14 @@ def show(
     if is_spectrum:
         size = f"{(count := len(estimate.components or ()))} line{'s' * (count != 1)}"
     out.print(
-        f"{estimate.id}: {estimate.estimate} estimate from {estimate.n_used or estimate.n:,} "
+        f"{estimate.id}: {estimate.estimate} estimate from {used:,} "
         f"samples{aside}, {size}, noise {estimate.noise_std:.3g}{in_unit}{fit}"
     )
+    if (window := estimate.window) and window.since:
+        out.print(
+            f"These are samples {window.first:,} to {window.last:,}, which arrived from "
+            f"{window.since:%F %T} to {window.until:%F %T} UTC."
+        )
     headings, rows = periods.table(estimate, time_unit) if is_spectrum else _rows(estimate, *units)
     columns = [Column(name, justify="right", overflow="fold") for name in headings]
     columns[0].justify = "left"
@@ -108,6 +114,16 @@ def theta(
     nonnegative: Annotated[
         bool, typer.Option("--nonnegative", help="No coefficient below zero: auto, refit or ls.")
     ] = False,
+    last: Annotated[
+        int | None, typer.Option(help="With history: only the newest so many samples.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(help="Only samples that arrived from then on. ISO 8601; UTC.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(help="Only those that had arrived by then.")] = None,
+    window: Annotated[
+        Literal["auto"] | None, typer.Option(help="Only those since theta last changed.")
+    ] = None,
     everything: Annotated[bool, typer.Option("--all", help="Print every non-zero.")] = False,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
@@ -116,9 +132,10 @@ def theta(
     """Print a session's coefficients."""
     if estimate is None and (keep or nonnegative):
         estimate = "auto"
+    period: dict[str, Any] = {"last": last, "since": since, "until": until, "window": window}
     with connect(url, token) as client:
         found = client.theta(
-            session_id, estimate, lam=lam, keep=keep, nonnegative=nonnegative or None
+            session_id, estimate, lam=lam, keep=keep, nonnegative=nonnegative or None, **period
         )
         time_unit = client.session(session_id).time_unit if found.trend else None
     if as_json:

@@ -1,5 +1,6 @@
 """The payload of a log entry: raw samples, a state to merge, or a discard. See docs/storage.md."""
 
+import contextlib
 import math
 import struct
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike
 from app.errors import DamagedError
 from app.ingest.batch import Batch
 from app.store.log import Entry
+from estimator import BorderError
 from estimator.arrays import Array
 from estimator.models import Model, Spec, loads
 from estimator.models.sources import DEFAULT_LIMIT
@@ -170,7 +172,9 @@ def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
             if kind == _MERGE:
                 _merge(model, spec, content[_HEADER.size :], int(time))
             elif kind == _DISCARD:
-                model.take_out(*_RANGE.unpack(content[_HEADER.size :]))
+                # Samples that came just before it may have removed a border. Its sender hears that.
+                with contextlib.suppress(BorderError):
+                    model.discard(*_RANGE.unpack(content[_HEADER.size :]))
             samples = _Samples(model, spec)
         if kind < _MERGE:
             samples.add(content, rows, kind == _WEIGHTED_SAMPLES, int(time), named)

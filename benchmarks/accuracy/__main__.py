@@ -12,7 +12,7 @@ from rich.progress import track
 from threadpoolctl import threadpool_limits
 
 from benchmarks import pages
-from benchmarks.accuracy import faults, scoreboard, scores, spectra
+from benchmarks.accuracy import drift, faults, scoreboard, scores, spectra
 from benchmarks.accuracy.scenes import SCENES
 from benchmarks.accuracy.tables import TABLES
 from estimator.warm_up import compile_kernels
@@ -69,6 +69,7 @@ def _faults(pool: Executor, seeds: range, _record: bool) -> dict[str, str]:
 _PARTS = {
     "estimates": ("accuracy.md", _estimates),
     "faults": ("faults.md", _faults),
+    "drift": ("history.md", drift.sections),
     "spectra": ("spectra.md", spectra.sections),
 }
 

@@ -85,8 +85,8 @@ class Model(ABC):
         """A snapshot of the `timeline`, which can be solved while the model moves on."""
         raise InvalidInputError(NO_HISTORY)
 
-    def take_out(self, first: int, last: int) -> None:
-        """Discard slices whose borders were checked earlier, unless those have gone since."""
+    def discard(self, first: int, last: int) -> None:
+        """Take a run of the `timeline`'s slices out for good, or raise BorderError."""
         raise InvalidInputError(NO_HISTORY)
 
     def sources(self, estimate: Estimate | None = None) -> list[SourceReport]:

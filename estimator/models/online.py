@@ -169,11 +169,8 @@ class OnlineSpice(Recursion, Model):
     def discard(self, first: int, last: int) -> None:
         """Take these samples out for good. They must be the borders of slices, else BorderError."""
         first, last = check_count(first, "first", 1), check_count(last, "last", first)
-        self._timeline().check_borders(first, last)
-        self.take_out(first, last)
-
-    def take_out(self, first: int, last: int) -> None:
-        if (timeline := self._timeline()).can_discard(first, last):
+        (timeline := self._timeline()).check_borders(first, last)
+        if (first, last) not in timeline.discards:
             rebuilding.discard(self, timeline, first, last)
 
     def auto(

@@ -1,16 +1,22 @@
-"""Whoever creates the sessions and hands out their tokens, and revokes one after another."""
+"""Whoever creates the sessions and their tokens, and keeps revoking and discarding."""
 
 import asyncio
 import contextlib
 import time
 from collections import defaultdict
 
-from olspice import ApiError, AsyncClient, NotFoundError, TransportError
+import numpy as np
+
+from olspice import ApiError, AsyncClient, ConflictError, NotFoundError, TransportError, loads
 from tests.calls import ADMIN_KEY
-from tests.chaos.history import P
+from tests.chaos.history import PAIRS, Discard, P
 
 _TOKENS_AT_ONCE = 3
 _SHARE_OF_REVOKED = 0.1
+
+
+def _has_history(session):
+    return session.endswith("-0")
 
 
 class Admin:
@@ -20,6 +26,7 @@ class Admin:
         self._clients = [AsyncClient(url, ADMIN_KEY, timeout=3, retries=3) for url in urls]
         self._history, self._rng, self._lock = history, rng, asyncio.Lock()
         self._valid, self.revoked = {}, defaultdict(list)
+        self._is_over = False
         self.doomed = set()
         """The ids of tokens whose revocation has begun."""
 
@@ -40,7 +47,7 @@ class Admin:
         if session not in self._valid:
             async with self._lock:
                 if session not in self._valid:
-                    await self._insist("create", session, p=P)
+                    await self._insist("create", session, p=P, history=_has_history(session))
                     issues = [("create_token", session, "write")] * _TOKENS_AT_ONCE
                     self._valid[session] = [await self._insist(*issue) for issue in issues]
         if (revoked := self.revoked[session]) and rng.random() < _SHARE_OF_REVOKED:
@@ -66,12 +73,34 @@ class Admin:
             else:
                 await asyncio.sleep(0.05)
 
+    async def _discard_a_slice(self, session):
+        """One that acknowledged writes cover, as a failover could give others the rest's numbers."""
+        durable = max(write.n for write in self._history.writes if write.session == session)
+        slices = loads(await self._insist("export", session), trusted=True).timeline.slices()
+        if not (slices := [each for each in slices if each.span.last <= durable]):
+            return
+        span, scatter = self._rng.choice(slices)
+        discard = Discard(session, np.rint(scatter.joint()[PAIRS]).astype(int))
+        self._history.discards.append(discard)
+        with contextlib.suppress(ConflictError):
+            await self._insist("discard", session, span.first, span.last, key=str(span))
+            discard.done_at = time.monotonic()
+
+    async def _keep_discarding(self):
+        while not self._is_over:
+            await asyncio.sleep(3 * self._rng.random())
+            if sessions := list(filter(_has_history, self._valid)):
+                await self._discard_a_slice(sessions[-1])
+
     @contextlib.asynccontextmanager
-    async def revoking(self):
+    async def at_work(self):
         task = asyncio.create_task(self._replace_tokens())
+        discarding = asyncio.create_task(self._keep_discarding())
         try:
             yield
         finally:
+            self._is_over = True
+            await discarding  # The checker must know how the last one ended.
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError):
                 await task

@@ -89,5 +89,5 @@ class Clients:
                 await asyncio.sleep(0.3 * rng.random())
 
     async def run(self, count):
-        async with self.admin.revoking():
+        async with self.admin.at_work():
             await asyncio.gather(*map(self._one, range(count)))

@@ -6,7 +6,7 @@ of Γ says exactly how often that write has been counted, in any state that is r
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +39,15 @@ class Read:
 
 
 @dataclass
+class Discard:
+    session: str
+    counts: np.ndarray
+    """The rows of each slot that its slice held beforehand."""
+    done_at: float = math.inf
+    """Infinity if it was refused."""
+
+
+@dataclass
 class History:
     writes: list[Write] = field(default_factory=list)
     reads: list[Read] = field(default_factory=list)
@@ -46,6 +55,7 @@ class History:
     """Each replica's last word on each session."""
     revoked_at: dict[str, float] = field(default_factory=dict)
     """For each token's id, when the client reported its revocation as done."""
+    discards: list[Discard] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     surprises: list[str] = field(default_factory=list)
     """Answers that no fault excuses, such as a 500."""
@@ -57,6 +67,7 @@ class Verdict:
     acknowledged: int = 0
     reads: int = 0
     tried_when_revoked: int = 0
+    discards: int = 0
     lost: int = 0
     doubled: int = 0
     torn: int = 0
@@ -68,15 +79,18 @@ class Verdict:
 
     @property
     def is_clean(self):
-        return not any(list(vars(self).values())[4:])
+        return not any(list(vars(self).values())[5:])
 
 
-def _check_session(verdict, writes, reads, finals):
+def _check_session(verdict, writes, reads, finals, discards):
+    """Returns the final counts, with what was discarded added back."""
     sent, times, reported = np.zeros(SLOTS, int), np.full(SLOTS, math.inf), np.zeros(SLOTS, int)
     for write in writes:
         sent[write.slot], times[write.slot] = write.rows, write.acknowledged_at
         reported[write.slot] = write.n
-    final, acknowledged = finals[0][0], np.isfinite(times)
+    gone = sum((discard.counts for discard in discards), np.zeros(SLOTS, int))
+    final = replace(finals[0][0], counts=finals[0][0].counts + gone)
+    acknowledged = np.isfinite(times)
     verdict.acknowledged += int(sent[acknowledged].sum())
     verdict.lost += int(np.maximum(sent - final.counts, 0)[acknowledged].sum())
     verdict.doubled += int(np.maximum(final.counts - sent, 0).sum())
@@ -87,8 +101,11 @@ def _check_session(verdict, writes, reads, finals):
         earlier = times < read.began_at
         is_stale = read.n < max(sent[earlier].sum(), reported[earlier].max(initial=0))
         if read.counts is not None:
-            is_stale |= (read.counts < sent)[earlier].any()
+            is_stale |= (read.counts < sent - gone)[earlier].any()
+            undone = sum(each.counts for each in discards if each.done_at < read.began_at)
+            is_stale |= (read.counts > sent - undone)[gone > 0].any()
         verdict.stale_reads += int(is_stale)
+    return final.counts
 
 
 def _check_refusals(verdict, writes, counts, revoked_at):
@@ -114,7 +131,9 @@ def check(history):
     for read in history.reads:
         reads[read.session].append(read)
     for session in writes:
-        _check_session(verdict, writes[session], reads[session], history.finals[session])
-        counts = history.finals[session][0][0].counts
+        done = [d for d in history.discards if d.session == session and d.done_at < math.inf]
+        verdict.discards += len(done)
+        finals = history.finals[session]
+        counts = _check_session(verdict, writes[session], reads[session], finals, done)
         _check_refusals(verdict, writes[session], counts, history.revoked_at)
     return verdict

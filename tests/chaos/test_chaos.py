@@ -1,4 +1,5 @@
 import copy
+import math
 
 import pytest
 
@@ -17,6 +18,7 @@ def test_every_acknowledged_sample_counts_once_on_one_redis(history):
     assert verdict.acknowledged > 400
     assert verdict.reads > 50
     assert verdict.tried_when_revoked > 20
+    assert verdict.discards > 0
 
 
 @pytest.mark.parametrize("setup", ["failover", "cluster"])
@@ -41,6 +43,15 @@ def test_the_checker_sees_a_refused_write_that_counted(history):
     history = copy.deepcopy(history)
     next(write for write in history.writes if write.n).may_have_counted = False
     assert check(history).counted_though_refused == 1
+
+
+def test_the_checker_sees_a_discard_that_was_refused_or_had_no_effect(history):
+    history = copy.deepcopy(history)
+    done = next(discard for discard in history.discards if discard.done_at < math.inf)
+    history.discards.append(done)
+    assert check(history).doubled > 0
+    done.done_at = math.inf
+    assert check(history).lost > 0
 
 
 def test_the_checker_sees_a_stale_read_and_a_replica_that_disagrees(history):

@@ -38,7 +38,18 @@ def commands_for(store, key):
     return [[b"XADD", key, name, *sum(entry.items(), ())] for name, entry in store.xrange(key)]
 
 
+def begin_history(directory):
+    """The merge seals slices, which the checkpoint then stores apart."""
+    with Service(directory, idle_checkpoint=0.1) as service, Client(service.url) as client:
+        client.create("past", **SESSIONS["named"], history=True)
+        client.send("past", *history("named")[0])
+        client.merge("past", state_of("named", 2))
+        until(lambda: service.metric("olspice_checkpoints_total", result="written"))
+        service.stop()
+
+
 def record(folder, directory):
+    begin_history(directory)
     # So small a limit puts every checkpoint and every merged state in pieces.
     settings = {"admin_key": "k", "max_value_bytes": 1024, "idle_checkpoint": 3600}
     with Service(directory, **settings) as service, Client(service.url, "k") as client:
@@ -51,6 +62,9 @@ def record(folder, directory):
             if "forgetting" not in SESSIONS[name]:
                 client.merge(name, state_of(name, 2))
             (folder / f"{name}.npz").write_bytes(client.export(name))
+        client.send("past", *history("named")[1])
+        client.discard("past", 9, 16)
+        (folder / "past.npz").write_bytes(client.export("past"))
         store.bgrewriteaof()  # The data directory should have both kinds of file.
         until(lambda: not store.info("persistence")["aof_rewrite_in_progress"])
         client.create("empty", p=1)

@@ -91,10 +91,25 @@ def assert_same(model, name):
     assert model.prequential_rmse == pytest.approx(wanted.prequential_rmse)
 
 
+def assert_has_its_past(model):
+    """It got the first part, the third by a merge, and the second. Then a slice was discarded."""
+    parts = [history("named")[index] for index in (0, 2, 1)]
+    never = spec_for(stored(SESSIONS["named"])).create()
+    never.update(*(np.delete(np.concatenate(c), slice(8, 16), 0) for c in zip(*parts, strict=True)))
+    assert [each.first for each in model.slices()] == [1, 17, 25, 33, 38, 46]
+    assert all(each.since.year >= 2026 for each in model.slices())
+    for found in (model.ls(), model.ls(last=52)):
+        assert_allclose(found.theta, never.ls().theta, atol=1e-10)
+
+
 def assert_serves(service, folder):
     with Client(service.url, "k") as client:
         names = sessions_in(folder)
-        assert [session.id for session in client.sessions()] == sorted([*names, "empty"])
+        others = ["empty"] if folder.name == "format-1" else ["empty", "past"]
+        assert [session.id for session in client.sessions()] == sorted([*names, *others])
+        if "past" in others:
+            assert_has_its_past(loads(client.export("past")))
+            assert_has_its_past(loads((folder / "past.npz").read_bytes()))
         for name in names:
             assert client.send(name, *history(name)[1], source="probe", key="kept").duplicate
             client.send(name, *history(name)[3], source="probe")

@@ -237,3 +237,19 @@ def test_a_robust_send_survives_a_marker_and_sources_names_its_device(olspice, t
     _, worst, best = olspice("sources", sid).stdout.splitlines()
     assert (worst.split()[:2], best.split()[:2]) == (["stuck", "100"], ["[bold]good", "300"])
     assert json.loads(olspice("sources", sid, "--json").stdout)[0]["set_aside"] == 100
+
+
+def test_a_bad_afternoon_is_found_and_taken_back(olspice, tmp_path, sid):
+    rows, values, theta = scene(1800, 3)
+    values[512:768] *= 2
+    write_table(tmp_path / "log.csv", np.column_stack([rows, values]))
+    olspice("send", sid, "log.csv", "--history")
+    headings, *lines = olspice("history", sid, "--estimate", "auto").stdout.splitlines()
+    assert (headings.split()[-3:], lines[2].split()[:2]) == (["a", "b", "c"], ["513", "768"])
+    assert_allclose(np.array(lines[2].split()[-3:], float), 2 * theta, atol=0.1)
+    assert "samples 769 to 1,800" in olspice("theta", sid, "--window", "auto").stdout
+    assert "nearest is 513 to 768" in olspice("discard", sid, 500, 800, fails=True).stderr
+    olspice("discard", sid, 513, 768)
+    found = json.loads(olspice("theta", sid, "--since", "2020-01-01", "--json").stdout)
+    assert found["n_used"] == 1544
+    assert_allclose(found["theta"], theta, atol=0.02)

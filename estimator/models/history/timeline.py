@@ -206,15 +206,6 @@ class Timeline:
                 f"{first} to {last} is no run of whole slices: the nearest is {start} to {stop}"
             )
 
-    def can_discard(self, first: int, last: int) -> bool:
-        """Raw samples can be cut anywhere, even where a border has gone since it was read."""
-        is_new = last <= self.n and (first, last) not in self.discards
-        return is_new and not any(
-            span.first < border <= span.last
-            for span, _ in self.sealed
-            for border in (first, last + 1)
-        )
-
     def discard(self, first: int, last: int) -> None:
         self.sealed = [each for each in self.sealed if not first <= each.span.first <= last]
         for block in self.blocks:
