@@ -74,7 +74,7 @@ class Admin:
                 await asyncio.sleep(0.05)
 
     async def _discard_a_slice(self, session):
-        """One that acknowledged writes cover, as a failover could give others the rest's numbers."""
+        """One that acknowledged writes cover, as a failover could renumber any other."""
         durable = max(write.n for write in self._history.writes if write.session == session)
         slices = loads(await self._insist("export", session), trusted=True).timeline.slices()
         if not (slices := [each for each in slices if each.span.last <= durable]):

@@ -98,8 +98,12 @@ def test_a_large_checkpoint_of_the_release_opens(running, sid, path):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"p": 3, "robust": True}, {"dictionary": {"kind": "spectrum", "max_frequency": 1}}],
-    ids=["robust", "spectrum"],
+    [
+        {"p": 3, "robust": True},
+        {"p": 3, "history": True},
+        {"dictionary": {"kind": "spectrum", "max_frequency": 1}},
+    ],
+    ids=["robust", "history", "spectrum"],
 )
 def test_the_release_refuses_a_newer_session_and_leaves_it_whole(running, sid, path, settings):
     old, new, redis = running
