@@ -13,7 +13,7 @@ from estimator.solvers.budget import Budget
 from estimator.solvers.cholesky import pivoted_cholesky
 from estimator.solvers.terms import Terms
 
-_LEVEL = 0.014
+_LEVEL = 0.01
 
 
 def _chance_of_share(share: float, columns: float, n: float) -> float:

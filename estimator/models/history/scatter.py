@@ -10,6 +10,7 @@ from scipy.linalg import blas, lapack
 
 from estimator import kernels
 from estimator.arrays import Array, Reals
+from estimator.kernels.centring import centre_and_weigh
 
 
 def triangle_size(p: int) -> int:
@@ -30,16 +31,10 @@ class Scatter:
     @classmethod
     def of(cls, table: Array, weights: Reals, intercept: bool) -> Self:
         """Rows of weight 0 do not count."""
-        mean, weight = np.zeros((2, table.shape[1]), table.dtype), float(weights.sum())
-        if intercept and weight:
-            mean[0] = table[weights.argmax()]
-            table = table - mean[0]
-            mean[1] = weights @ table / weight
-            table -= mean[1]
-        if (weights != 1).any():
-            table = table * np.sqrt(weights)[:, None]
-        joint = table.conj().T @ table
-        return cls.of_joint(int(np.count_nonzero(weights)), weight, mean, joint)
+        mean, rows = np.zeros((2, table.shape[1]), table.dtype), np.empty_like(table)
+        centre_and_weigh(table, weights, intercept, mean, rows)
+        joint = rows.conj().T @ rows
+        return cls.of_joint(int(np.count_nonzero(weights)), float(weights.sum()), mean, joint)
 
     @classmethod
     def of_joint(cls, n: int, weight: float, mean: Array, joint: Array) -> Self:
