@@ -12,7 +12,7 @@ from app.cli.common import AsJson, SessionId, Token, Url, connect, out, printabl
 from olspice.client import Slice
 from olspice.client.transports import DEFAULT_URL
 
-_MOST_COLUMNS = 4
+_MOST_COLUMNS, _WIDEST = 4, 160
 
 
 def _time(time: datetime | None) -> str:
@@ -52,6 +52,7 @@ def history(
             *(str(each.first), str(each.last), _time(each.since), str(each.n_used)),
             *("" if figure is None else f"{figure:.3g}" for figure in figures),
         )
+    out.width = max(out.width, _WIDEST)  # Wrapped cells would hide the trend down a column.
     out.print(table if slices else f"{session_id} holds no samples.")
 
 

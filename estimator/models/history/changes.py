@@ -24,6 +24,7 @@ from estimator.statistics import Statistics
 
 _FALSE_CUTS = 0.02  # The chance of one in a run that has no change
 _MOST_TESTED = 48  # Coefficients in the joint test. Each border costs the cube of this.
+_STRETCH = 32
 _UNRESOLVED = 1e-13  # Of an energy
 _Solvable = Callable[[Scatter], Statistics]
 
@@ -82,6 +83,23 @@ def _whitening(gram: Array) -> Array:
     return basis
 
 
+def _redundancy(pulls: Array) -> float:
+    """How many samples are worth one independent one, if consecutive rows of `pulls` are alike.
+
+    It is measured within short stretches, so that a change between them does not count.
+    """
+    if not (count := len(pulls) // _STRETCH) or not pulls.size:
+        return 1.0
+    stretches = pulls[-count * _STRETCH :].reshape(count, _STRETCH, -1)
+    stretches = stretches - stretches.mean(axis=1, keepdims=True)
+    lagged = np.sum(stretches[:, 1:] * stretches[:, :-1].conj(), axis=1).real
+    found = np.median(np.nan_to_num(lagged / np.sum(np.abs(stretches) ** 2, axis=1)), axis=0)
+    correlations = np.minimum(found + (1 + 5 * found) / _STRETCH, 0.97)  # Centring lowers them.
+    if correlations.mean() < 0.1:
+        return 1.0
+    return float(np.mean((1 + correlations) / (1 - correlations)))
+
+
 class _Evidence(NamedTuple):
     chance: float
     """That one theta would give so large a difference between the sides."""
@@ -96,7 +114,12 @@ class _Fit:
     """One theta for a run of slices, and the test of it at each border."""
 
     def __init__(
-        self, scatters: Sequence[Scatter], whole: Scatter, statistics: Statistics, support: Indices
+        self,
+        scatters: Sequence[Scatter],
+        raw: Array,
+        whole: Scatter,
+        statistics: Statistics,
+        support: Indices,
     ) -> None:
         moments, problem = statistics.moments, statistics.normalised(support)
         basis = _whitening(problem.gram)
@@ -113,6 +136,12 @@ class _Fit:
         self._floor = _UNRESOLVED * reach**2 / max(whole.n, 1) + 1e-300
         self._slices = [_sums(each, whole, theta, self._tested) for each in scatters]
         self._basis = _whitening(reduce(add, (each.gram for each in self._slices)))
+        rows = raw[-max(whole.n, 3 * _STRETCH) :] - whole.mean[0] - whole.mean[1]
+        errors = rows[:, -1] - rows[:, :-1] @ theta
+        rows[:, -1] = 1
+        self._redundancy = _redundancy(
+            (rows[:, self._tested] @ self._basis).conj() * errors[:, None]
+        )
         self.evidence = [self._test(border) for border in _borders(self._slices)]
 
     def useful_samples(self, starts: Sequence[int]) -> float:
@@ -133,7 +162,10 @@ class _Fit:
         usual = float(np.median(known))
         scaled = (
             # A slice's own estimate of the noise counts only where it is clearly the larger.
-            step._replace(pull=step.pull / usual**0.5, noise=np.fmax(step.noise / usual / 1.3, 1))
+            step._replace(
+                pull=step.pull / (usual * self._redundancy) ** 0.5,
+                noise=np.fmax(step.noise / usual / 1.3, 1),
+            )
             for step in steps
         )
         return useful_samples(scaled, self._whole.n, basis.shape[1], self._parts == 2)
@@ -166,7 +198,7 @@ class _Fit:
             self._floor + (energy / free if free >= 2 else float(side.residual / side.n))
             for side, energy, free in zip(border, left, degrees, strict=True)
         ]
-        old, new = (max(noise, pooled) for noise in own)
+        old, new = (self._redundancy * max(noise, pooled) for noise in own)
         sure = min(
             [pooled_degrees]
             + [max(free, 2) for noise, free in zip(own, degrees, strict=True) if noise > 3 * pooled]
@@ -215,16 +247,16 @@ def _quieter_stretch(evidence: Sequence[_Evidence]) -> int | None:
     return int(np.argmax(benefits)) if max(benefits) > 2 else None
 
 
-def _fit(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> _Fit:
+def _fit(scatters: Sequence[Scatter], raw: Array, solvable: _Solvable, budget: Budget) -> _Fit:
     statistics = solvable(whole := reduce(add, scatters))
     support = refit(statistics, budget.share(0.3)).support
-    fit = _Fit(scatters, whole, statistics, support)
+    fit = _Fit(scatters, raw, whole, statistics, support)
     if (border := _noisier_stretch(fit.evidence)) is None:
         return fit
     # Terms that began a short time ago are too faint in the whole run.
     recent = refit(solvable(reduce(add, scatters[border + 1 :])), budget.share(0.3)).support
     wider = np.union1d(support, recent)
-    return _Fit(scatters, whole, statistics, wider) if len(wider) > len(support) else fit
+    return _Fit(scatters, raw, whole, statistics, wider) if len(wider) > len(support) else fit
 
 
 def _best_cut(evidence: Sequence[_Evidence], kept: Reals) -> int | None:
@@ -238,13 +270,18 @@ def _best_cut(evidence: Sequence[_Evidence], kept: Reals) -> int | None:
     return int(np.argmax(gains)) if max(gains) > 0 else _quieter_stretch(evidence)
 
 
-def newest_change(scatters: Sequence[Scatter], solvable: _Solvable, budget: Budget) -> int:
-    """The index of the first slice after it, or 0 if there has been none."""
+def newest_change(
+    scatters: Sequence[Scatter], raw: Array, solvable: _Solvable, budget: Budget
+) -> int:
+    """The index of the first slice after it, or 0 if there has been none.
+
+    `raw` has some consecutive samples, which show how far the noise is correlated in time.
+    """
     from_here = np.cumsum([scatter.n for scatter in reversed(scatters)], dtype=float)[::-1]
     starts, of_all = [0], None
     with np.errstate(all="ignore"):  # What overflows is no evidence.
         while len(scatters) - (start := starts[-1]) > 1 and not budget.is_spent():
-            fit = _fit(scatters[start:], solvable, budget)
+            fit = _fit(scatters[start:], raw, solvable, budget)
             of_all = of_all or fit
             if (cut := _best_cut(fit.evidence, from_here[start + 1 :])) is None:
                 break

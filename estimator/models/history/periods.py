@@ -13,7 +13,7 @@ from estimator.findings import Findings
 from estimator.kernels import FADED
 from estimator.models.history.changes import newest_change
 from estimator.models.history.scatter import Scatter
-from estimator.models.history.timeline import Span, Timeline
+from estimator.models.history.timeline import BLOCK, RAW_BLOCKS, Span, Timeline
 from estimator.solvers import Budget, Estimate, Solver
 from estimator.statistics import Hints, Moments, Statistics
 from estimator.windows import Period, Window, as_datetime
@@ -100,7 +100,8 @@ class Past:
         scatters = (each.scatter for each in timeline.slices(*numbers))
         if period.since_change:
             candidates, searching = list(scatters), budget.share(0.7)
-            start = newest_change(candidates, self._bare, searching)
+            raw = timeline.newest_rows(RAW_BLOCKS * BLOCK)
+            start = newest_change(candidates, raw, self._bare, searching)
             spans, scatters = spans[start:], (scatter for scatter in candidates[start:])
             if searching.is_spent():  # Then the answer says that the time ran out.
                 budget = budget.share(0)
