@@ -30,7 +30,7 @@ accuracy: $(VENV)/.installed-bench ## Every estimate beside its peers
 reproduce: $(VENV)/.installed-examples ## Redraw the paper's figures
 	$(BIN)/python -m benchmarks.paper $(ARGS)
 
-chaos: $(VENV)/.installed-test ## 200 faults on one Redis, then 200 on a cluster
+chaos: $(VENV)/.installed-test ## 200 faults each: on one Redis, with failovers, and on a cluster
 	$(BIN)/python -m tests.chaos $(ARGS)
 
 clean:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from statsmodels.datasets import nile
 
 from estimator import OnlineSpice
@@ -59,6 +60,18 @@ def test_more_noise_is_no_change_and_a_wild_sample_is_left_behind(seed):
     stream = clean(seed, p=10)
     stream.set_y(700, 1e30)
     assert recent(stream, intercept=True).window.first == 769
+
+
+def test_noise_that_is_correlated_in_time_is_mostly_no_change():
+    kept = []
+    for seed in range(10):
+        stream = clean(seed, p=6)
+        noise = lfilter([0.6], [1, -0.8], stream.noise)
+        stream.rows = lfilter([0.44], [1, -0.9], stream.rows, axis=0)
+        stream.values = stream.rows @ stream.theta + noise
+        stream.values[2048:] += 0.15 * (seed % 2) * stream.rows[2048:, 0]
+        kept.append(recent(stream, intercept=True).n_used)
+    assert (np.median(kept[::2]), np.median(kept[1::2])) == (3000, 952)
 
 
 def test_noise_free_samples_are_one_stretch_until_theta_changes():
