@@ -11,7 +11,7 @@ kernels: $(VENV)/.installed-test ## Once, or each test process would compile the
 	$(BIN)/python -m estimator.warm_up
 
 test: kernels
-	$(BIN)/pytest -m "not packaging" -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -m "not packaging" -n 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .

@@ -14,6 +14,7 @@ from olspice.client import (
     AsyncClient,
     Client,
     ConflictError,
+    Discarded,
     InvalidRequestError,
     NotFoundError,
     OlspiceError,
@@ -21,10 +22,12 @@ from olspice.client import (
     Prediction,
     Receipt,
     Session,
+    Slice,
     Source,
     Token,
     TransportError,
     UnavailableError,
+    Window,
 )
 
 if TYPE_CHECKING:
@@ -38,6 +41,7 @@ __all__ = [
     "AsyncClient",
     "Client",
     "ConflictError",
+    "Discarded",
     "InvalidRequestError",
     "NotFoundError",
     "OlspiceError",
@@ -45,10 +49,12 @@ __all__ = [
     "Prediction",
     "Receipt",
     "Session",
+    "Slice",
     "Source",
     "Token",
     "TransportError",
     "UnavailableError",
+    "Window",
 ]
 _LIBRARY_NAMES = (
     "AutoEstimate",

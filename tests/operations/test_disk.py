@@ -112,7 +112,8 @@ def test_a_disk_filled_by_a_stranger_keeps_reads_and_removals_even_over_a_restar
     http = cramped.http
     for name in ("endless", "afterwards"):
         http.delete(f"/sessions/{name}")
-    until(lambda: shutil.disk_usage(disk.path).free > 15e6)
+    # The journal is rewritten only while its waste exceeds the free room, which is below this.
+    until(lambda: shutil.disk_usage(disk.path).free > 11.5e6)
     for name in ("kept", "doomed"):
         ok(http.post(f"/sessions/{name}/samples", json=SAMPLE))
     tokens = [
