@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import sys
 from collections.abc import AsyncIterator
 from functools import partial
 from importlib.metadata import version
@@ -89,6 +90,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     logs.configure(app.state.settings.log_format)
     stop_with_parent()
     async with _running(app):
+        sys.setswitchinterval(2e-4)  # By default a solve could keep the GIL from requests for 5 ms.
         gc.freeze()  # Otherwise each full garbage collection would walk Numba's million objects.
         gc.set_threshold(10_000)  # The default is less than a few dozen requests hold at once.
         yield
