@@ -12,9 +12,9 @@ from estimator.errors import InvalidInputError, InvalidStateError
 from estimator.kernels.buffers import buffer_bytes
 from estimator.models.expansion import DictionarySpice, expand
 from estimator.models.history import saving
-from estimator.models.history.timeline import raw_bytes, slice_bytes
+from estimator.models.history.timeline import slice_bytes
 from estimator.models.interface import ONLINE, Spec
-from estimator.models.online import OnlineSpice, state_bytes
+from estimator.models.online import OnlineSpice, history_bytes, state_bytes
 from estimator.models.recursion import NO_FORGETTING
 from estimator.models.robust import screen_bytes
 from estimator.solvers import SOLVERS, Estimate
@@ -143,7 +143,7 @@ class LinearSpec(Spec):
 
     @property
     def _history_bytes(self) -> int:
-        return self.parts_bytes + raw_bytes(self.p, self.dtype) if self.history_slices else 0
+        return history_bytes(self.p, self.dtype, self.history_slices)
 
     def solve_bytes(self, fullness: float) -> int:
         return 8 * state_bytes(self.p, self.dtype, robust=False) + 2 * self._history_bytes

@@ -11,7 +11,7 @@ from estimator.arrays import Array, Reals, as_columns, check_count
 from estimator.errors import InvalidInputError, MergeError
 from estimator.models.history import rebuilding, saving
 from estimator.models.history.periods import NO_HISTORY, Past, SliceReport
-from estimator.models.history.timeline import DEFAULT_SLICES, Timeline
+from estimator.models.history.timeline import DEFAULT_SLICES, Timeline, raw_bytes, slice_bytes
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
 from estimator.models.robust import screen_bytes
@@ -42,8 +42,12 @@ from estimator.windows import Period, PeriodOptions
 NO_SWEEPS = Caveat("no_sweeps", "With sweeps set to 0 there is no running estimate. Read auto.")
 
 
+def history_bytes(p: int, dtype: np.dtype[Any], slices: int | None) -> int:
+    return slices * slice_bytes(p, dtype) + raw_bytes(p, dtype) if slices else 0
+
+
 def state_bytes(p: int, dtype: np.dtype[Any], robust: bool) -> int:
-    """About the largest size of a saved state, without its sources."""
+    """About the largest size of a saved state, without its sources and its history."""
     return ((p + 88) * p // 2 + 64) * dtype.itemsize + (screen_bytes(p, dtype) if robust else 0)
 
 
@@ -259,8 +263,10 @@ class OnlineSpice(Recursion, Model):
     @property
     def fullness(self) -> float:
         """Above 1 once sources are named, as most sessions never hold as many as they may."""
-        added = self.senders.saved_bytes
-        return 1 + added / state_bytes(self.p, self.dtype, self.robust) if added else 1.0
+        if not (added := self.senders.saved_bytes):
+            return 1.0
+        history = history_bytes(self.p, self.dtype, self.timeline.limit if self.timeline else None)
+        return 1 + added / (state_bytes(self.p, self.dtype, self.robust) + history)
 
     def snapshot(self, solver: Solver, detached: bool = True) -> Statistics:
         return self.statistics() if solver.reads_whole_gram else self.unfolded(detached=detached)
