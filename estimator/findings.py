@@ -7,6 +7,10 @@ surprised the running estimate, but that this estimate explains, was no fault.
 from typing import NamedTuple
 
 _ADVICE = "Create the session with robust set to true, and send the samples again."
+_CORRELATED = (
+    "The noise is correlated in time, so this window may start at a passing disturbance, such as "
+    "the weather, and not at a lasting change. Compare the estimate with that of a longer period."
+)
 _ROUNDING = 1e-12  # Of y's energy. A smaller residual is no evidence of anything.
 MUCH_SET_ASIDE = 0.1
 _DRIFT = 2.0  # The ratio of errors that counts as drift. Chance gives under 1.6.
@@ -62,6 +66,8 @@ class Findings(NamedTuple):
     is_partial: bool = False
     """Whether the estimate covers only some of the samples that these findings are about."""
     is_empty_window: bool = False
+    is_cut_in_doubt: bool = False
+    """Whether a change was found in noise that is correlated in time."""
 
     def within(self, first: int, last: int, has_oldest: bool, has_newest: bool) -> "Findings":
         """What holds for an estimate from the samples with these numbers alone."""
@@ -89,12 +95,25 @@ class Findings(NamedTuple):
         # After a change the running estimate errs for long, while a recent window may fit well.
         is_settled = self.is_partial and residual_energy < 2 * self.calm * mass
         drift = None if is_settled and not self.set_aside_lately else self._drift(residual_energy)
-        outliers = None if self.is_robust else self._outliers(residual_energy, mass, bool(drift))
+        outliers = self._stuck_input()
+        if not (outliers or self.is_robust):
+            outliers = self._outliers(residual_energy, mass, bool(drift))
         # One wild sample spoils the predictions after it, which is no drift.
         if outliers and not (self.worst and self.worst.energy < self.excess / 2):
             drift = None
         found = {"outliers": outliers, "drift": drift, "much_set_aside": self._second_law()}
+        found["uncertain_change"] = _CORRELATED if self.is_cut_in_doubt else None
         return [(code, detail) for code, detail in found.items() if detail]
+
+    def _stuck_input(self) -> str | None:
+        """A long run of one value is believed even by a robust model."""
+        row = self.early_input
+        if not row or row.times < (2 if self.is_robust else 200):
+            return None
+        return (
+            f"One value alone decides a coefficient: the h of {row}. If it marks a missing "
+            "reading, declare it as missing, and send the samples again to a new session."
+        )
 
     def _second_law(self) -> str | None:
         if self.ordinary_share < MUCH_SET_ASIDE or self.set_aside_lately:

@@ -15,13 +15,11 @@ from estimator.kernels.gram import fold, predict
 from estimator.kernels.records import Rules, Watch
 from estimator.kernels.sweep import improve
 from estimator.kernels.watching import (
-    SETTLED,
     capped,
-    early_samples,
     fade,
     improve_guess,
     is_repeat,
-    note_ends,
+    note_early,
     note_error,
     tally,
 )
@@ -159,7 +157,7 @@ def learn(
     its weight and its squared one-step error.
     """
     state, watch, rules = Buffers(*buffers), Watch(*watched), Rules(*settings)
-    totals, alarms, p = state.totals[0], watch.alarms[0], len(state.theta)
+    totals, p = state.totals[0], len(state.theta)
     row, norms, inverse_norms = np.empty(p + 1, state.theta.dtype), np.empty(p), np.empty(p)
     penalties = np.ones(p if len(lasso_penalties) else 0)
 
@@ -170,10 +168,8 @@ def learn(
         slot, weight = slots[t if len(slots) > 1 else 0], weights[t]
         number = totals.n + rules.discarded + 1
         source, factor = watch.sources[slot], lasso_penalties[t] if len(penalties) else 0.0
-        if alarms.seen < early_samples(p):
-            note_ends(watch.ends, row, number, weight, slot)
         repeats, is_predictable = is_repeat(source, values[t]), totals.n or not rules.intercept
-        alarms.seen += not repeats or alarms.seen >= SETTLED
+        note_early(watch, row, number, weight, slot, repeats)
         error = take_sample(
             state,
             watch,

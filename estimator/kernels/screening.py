@@ -19,6 +19,7 @@ from estimator.kernels.watching import (
     capped,
     is_repeat,
     level_of,
+    note_early,
     nudged,
     tally,
 )
@@ -231,6 +232,7 @@ def learn_robustly(
         gate.refused = 0 if trust else gate.refused + (size > 5 * scale)
         if trust:
             source.credit += trust
+            note_early(watch, row, number, weight * trust, slot, repeats)
             _copy(row, screen.witnesses[int(gate.witnessed) % len(screen.witnesses)])
             gate.witnessed += 1
             gate.newcomers += gate.founder > 0 and slot != gate.founder

@@ -100,6 +100,28 @@ def note_ends(ends: Array, row: Array, number: float, weight: float, slot: float
 
 
 @strict
+def has_stuck_input(ends: Array, p: int) -> bool:
+    """Whether a column has had one value throughout, other than the usual constants 0 and 1."""
+    for j in range(p):
+        if ends[0, j].first == -ends[1, j].first and ends[0, j].first not in (0.0, 1.0):
+            return True
+    return False
+
+
+@inlined
+def note_early(
+    watch: Watch, row: Array, number: float, weight: float, slot: int, repeats: bool
+) -> None:
+    """`note_ends` for the first samples. They do not count while y or an input stands still."""
+    alarms, p = watch.alarms[0], len(row) - 1
+    if alarms.seen < early_samples(p):
+        note_ends(watch.ends, row, number, weight, slot)
+        if alarms.seen == early_samples(p) // 2 and has_stuck_input(watch.ends, p):
+            return
+    alarms.seen += not repeats or alarms.seen >= SETTLED
+
+
+@strict
 def wildest_ends(ends: Array, diagonal: Reals, energy: float, n: float, forgetting: float) -> Any:
     """For y and then for h, the value that stands furthest apart from the rest of its column.
 

@@ -70,7 +70,9 @@ def test_noise_that_is_correlated_in_time_is_mostly_no_change():
         stream.rows = lfilter([0.44], [1, -0.9], stream.rows, axis=0)
         stream.values = stream.rows @ stream.theta + noise
         stream.values[2048:] += 0.15 * (seed % 2) * stream.rows[2048:, 0]
-        kept.append(recent(stream, intercept=True).n_used)
+        found = recent(stream, intercept=True)
+        kept.append(found.n_used)
+        assert ("uncertain_change" in codes(found)) == (found.n_used < 3000)
     assert (np.median(kept[::2]), np.median(kept[1::2])) == (3000, 952)
 
 

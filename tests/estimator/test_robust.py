@@ -340,3 +340,10 @@ def test_it_says_so_when_a_part_of_the_samples_follows_another_law():
     assert codes(robust(stream).auto()) == ["much_set_aside"]
     for fault in FAULTS:
         assert not codes(robust(faulty(fault)).auto()), fault
+
+
+@pytest.mark.parametrize(("count", "intercept"), [(300, False), (300, True), (1000, True)])
+def test_an_input_that_is_stuck_until_long_after_the_start_is_warned_of(count, intercept):
+    stream = clean()
+    stream.set_h(slice(count), -200)
+    assert "declare it as missing" in robust(stream, intercept=intercept).auto().warnings[0].detail

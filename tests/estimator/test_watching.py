@@ -139,7 +139,7 @@ def test_a_state_with_an_impossible_record_is_refused(member, change):
         loads(altered(state, **{member: change}))
 
 
-@pytest.mark.parametrize("count", [2, 30, 200])
+@pytest.mark.parametrize("count", [2, 30, 200, 1000])
 @pytest.mark.parametrize("intercept", [False, True])
 def test_an_input_that_starts_at_a_mark_is_told_from_one_that_starts_switched_off(count, intercept):
     def warnings(stream):

@@ -136,10 +136,10 @@ class _Fit:
         self._floor = _UNRESOLVED * reach**2 / max(whole.n, 1) + 1e-300
         self._slices = [_sums(each, whole, theta, self._tested) for each in scatters]
         self._basis = _whitening(reduce(add, (each.gram for each in self._slices)))
-        rows = raw[-max(whole.n, 3 * _STRETCH) :] - whole.mean[0] - whole.mean[1]
+        rows = raw[-max(whole.n, _STRETCH) :] - whole.mean[0] - whole.mean[1]
         errors = rows[:, -1] - rows[:, :-1] @ theta
         rows[:, -1] = 1
-        self._redundancy = _redundancy(
+        self.redundancy = _redundancy(
             (rows[:, self._tested] @ self._basis).conj() * errors[:, None]
         )
         self.evidence = [self._test(border) for border in _borders(self._slices)]
@@ -163,7 +163,7 @@ class _Fit:
         scaled = (
             # A slice's own estimate of the noise counts only where it is clearly the larger.
             step._replace(
-                pull=step.pull / (usual * self._redundancy) ** 0.5,
+                pull=step.pull / (usual * self.redundancy) ** 0.5,
                 noise=np.fmax(step.noise / usual / 1.3, 1),
             )
             for step in steps
@@ -198,7 +198,7 @@ class _Fit:
             self._floor + (energy / free if free >= 2 else float(side.residual / side.n))
             for side, energy, free in zip(border, left, degrees, strict=True)
         ]
-        old, new = (self._redundancy * max(noise, pooled) for noise in own)
+        old, new = (self.redundancy * max(noise, pooled) for noise in own)
         sure = min(
             [pooled_degrees]
             + [max(free, 2) for noise, free in zip(own, degrees, strict=True) if noise > 3 * pooled]
@@ -272,13 +272,13 @@ def _best_cut(evidence: Sequence[_Evidence], kept: Reals) -> int | None:
 
 def newest_change(
     scatters: Sequence[Scatter], raw: Array, solvable: _Solvable, budget: Budget
-) -> int:
-    """The index of the first slice after it, or 0 if there has been none.
+) -> tuple[int, bool]:
+    """The index of the first slice after it, or 0 if there has been none; and whether to doubt it.
 
     `raw` has some consecutive samples, which show how far the noise is correlated in time.
     """
     from_here = np.cumsum([scatter.n for scatter in reversed(scatters)], dtype=float)[::-1]
-    starts, of_all = [0], None
+    starts, of_all, fit = [0], None, None
     with np.errstate(all="ignore"):  # What overflows is no evidence.
         while len(scatters) - (start := starts[-1]) > 1 and not budget.is_spent():
             fit = _fit(scatters[start:], raw, solvable, budget)
@@ -288,5 +288,7 @@ def newest_change(
             starts.append(start + cut + 1)
         longest = of_all.useful_samples(starts) if of_all and not budget.is_spent() else np.inf
     if longest < from_here[start:].max(initial=0):
-        return int(np.argmin(np.abs(from_here - longest)))
-    return start
+        start = int(np.argmin(np.abs(from_here - longest)))
+    # With few samples after a change, its own misfit passes for correlated noise.
+    is_measured = fit and from_here[starts[-1]] >= _STRETCH
+    return start, bool(start and is_measured and fit and fit.redundancy > 2)

@@ -79,7 +79,9 @@ class Past:
     def _bare(self, scatter: Scatter) -> Statistics:
         return statistics_of(scatter, self.timeline.intercept, self.column_floor, self.hints)
 
-    def _statistics(self, spans: Sequence[Span], scatter: Scatter) -> Statistics:
+    def _statistics(
+        self, spans: Sequence[Span], scatter: Scatter, is_cut_in_doubt: bool = False
+    ) -> Statistics:
         statistics, span = self._bare(scatter), reduce(Span.joined, spans) if spans else None
         findings, samples = Findings(is_empty_window=self.timeline.n > 0), 0
         if span:
@@ -88,7 +90,9 @@ class Past:
             findings, samples = self.findings.within(span.first, span.last, *reach), span.samples
         statistics.moments = replace(
             statistics.moments,
-            findings=findings._replace(set_aside=samples - scatter.n),
+            findings=findings._replace(
+                set_aside=samples - scatter.n, is_cut_in_doubt=is_cut_in_doubt
+            ),
             left_out=self.timeline.n - samples,
             window=span and _window(span),
         )
@@ -98,14 +102,15 @@ class Past:
         spans, timeline = _chosen(self.timeline.spans(), period), self.timeline
         numbers = (spans[0].first, spans[-1].last) if spans else (1, 0)
         scatters = (each.scatter for each in timeline.slices(*numbers))
+        is_in_doubt = False
         if period.since_change:
             candidates, searching = list(scatters), budget.share(0.7)
             raw = timeline.newest_rows(RAW_BLOCKS * BLOCK)
-            start = newest_change(candidates, raw, self._bare, searching)
+            start, is_in_doubt = newest_change(candidates, raw, self._bare, searching)
             spans, scatters = spans[start:], (scatter for scatter in candidates[start:])
             if searching.is_spent():  # Then the answer says that the time ran out.
                 budget = budget.share(0)
-        statistics = self._statistics(spans, reduce(add, scatters, timeline.nothing()))
+        statistics = self._statistics(spans, reduce(add, scatters, timeline.nothing()), is_in_doubt)
         return solver.solve(statistics, budget, **options)
 
     def reports(self, solver: Solver | None, budget: Budget, **options: Any) -> list[SliceReport]:
