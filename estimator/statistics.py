@@ -14,6 +14,11 @@ from estimator.kernels.rounding import rounding_error
 from estimator.windows import Window
 
 
+def column_norms(diagonal: Reals, floor: float) -> Reals:
+    """0 for a column whose energy is no more than `floor`, or than forgetting leaves."""
+    return np.sqrt(np.where(diagonal > max(kernels.FADED, floor), diagonal, 0.0))
+
+
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The statistics that take O(p) memory. With an intercept they are centred."""
@@ -50,7 +55,6 @@ class Moments:
     ) -> Self:
         totals = buffers.totals[0]
         mass, weight = float(totals["mass"]), float(totals["weight"])
-        floor = max(kernels.FADED, column_floor * weight)
         return cls(
             n=int(totals["n"]),
             effective_n=mass * mass / float(totals["mass_squared"]) if mass else 0.0,
@@ -58,7 +62,7 @@ class Moments:
             weight=weight,
             energy=float(totals["energy"]),
             cross=buffers.cross.copy(),
-            norms=np.sqrt(np.where(buffers.diagonal > floor, buffers.diagonal, 0.0)),
+            norms=column_norms(buffers.diagonal, column_floor * weight),
             has_intercept=has_intercept,
             mean_h=buffers.mean[0, :-1].copy(),
             mean_y=buffers.mean[0, -1].item(),
@@ -240,7 +244,7 @@ class Normalised:
 
     def augmented(self) -> Array:
         """The Gram matrix of [H y]."""
-        return np.block([[self.gram, self.cross[:, None]], [self.cross.conj(), np.ones(1)]])
+        return joint_gram(self.gram, self.cross, 1.0)
 
 
 def resolution(x: Array, n: float) -> float:
@@ -270,3 +274,8 @@ def whole_gram(buffers: Buffers) -> Array:
     if gram.dtype.kind == "c":
         np.conjugate(gram, out=gram)
     return gram
+
+
+def joint_gram(gram: Array, cross: Array, energy: float) -> Array:
+    """The Gram matrix of the rows and y together, from Γ, ρ and κ."""
+    return np.block([[gram, cross[:, None]], [cross.conj(), np.array([energy])]])

@@ -1,16 +1,14 @@
 """Sessions and estimates, as the API shows them."""
 
-import io
 from datetime import UTC, datetime
 from typing import Any
-
-import numpy as np
 
 from app.api.bodies import to_json
 from app.sessions.live import LiveSession
 from app.sessions.readings import Reading
 from estimator.models import Spec
 from estimator.solvers.estimates import Estimate, reported_fields
+from estimator.state.archive import write_npy
 
 
 def session(
@@ -58,8 +56,7 @@ def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:
     """The body in the form "dense", "sparse" or "npy", made once for each reading."""
     if form not in reading.bodies:
         if form == "npy":
-            np.save(stream := io.BytesIO(), reading.estimate.theta)
-            reading.bodies[form] = stream.getvalue()
+            reading.bodies[form] = write_npy(reading.estimate.theta)
         else:
             found = reading.estimate, reading.prequential_rmse
             reading.bodies[form] = to_json(estimate_fields(live, *found, form == "sparse"))

@@ -3,6 +3,7 @@
 import shlex
 import ssl
 import unicodedata
+from datetime import datetime
 from typing import Annotated, Any
 
 import typer
@@ -34,6 +35,14 @@ def printable(text: str) -> str:
     """Text with its control characters spelt out, so that none can drive the terminal."""
     hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def figure_cell(value: complex | None) -> str:
+    return "" if value is None else f"{value:.3g}"
+
+
+def time_cell(time: datetime | None) -> str:
+    return f"{time:%F %T}" if time else ""
 
 
 def as_flag(option: str, value: str) -> str:

@@ -1,22 +1,27 @@
 """Listing a session's slices, and discarding some."""
 
 import json
-from datetime import datetime
 from typing import Annotated
 
 import numpy as np
 import typer
 from rich.table import Column, Table
 
-from app.cli.common import AsJson, SessionId, Token, Url, connect, out, printable
+from app.cli.common import (
+    AsJson,
+    SessionId,
+    Token,
+    Url,
+    connect,
+    figure_cell,
+    out,
+    printable,
+    time_cell,
+)
 from olspice.client import Slice
 from olspice.client.transports import DEFAULT_URL
 
 _MOST_COLUMNS, _WIDEST = 4, 160
-
-
-def _time(time: datetime | None) -> str:
-    return f"{time:%F %T}" if time else ""
 
 
 def _largest(slices: list[Slice]) -> list[int]:
@@ -49,8 +54,8 @@ def history(
     for each in slices:
         figures = [each.rmse, *(() if each.theta is None else each.theta[shown])]
         table.add_row(
-            *(str(each.first), str(each.last), _time(each.since), str(each.n_used)),
-            *("" if figure is None else f"{figure:.3g}" for figure in figures),
+            *(str(each.first), str(each.last), time_cell(each.since), str(each.n_used)),
+            *map(figure_cell, figures),
         )
     out.width = max(out.width, _WIDEST)  # Wrapped cells would hide the trend down a column.
     out.print(table if slices else f"{session_id} holds no samples.")

@@ -10,7 +10,18 @@ from typing import Annotated, Literal
 import typer
 from rich.table import Column, Table
 
-from app.cli.common import AsJson, SessionId, Token, Url, connect, err, out, printable
+from app.cli.common import (
+    AsJson,
+    SessionId,
+    Token,
+    Url,
+    connect,
+    err,
+    figure_cell,
+    out,
+    printable,
+    time_cell,
+)
 from olspice.client.transports import DEFAULT_URL
 
 
@@ -32,12 +43,8 @@ def list_sessions(as_json: AsJson = False, url: Url = DEFAULT_URL, token: Token 
     for session in sessions:
         kind = session.dictionary["kind"] if session.dictionary else "rows"
         counts = f"{session.p:,}", f"{session.n:,}"
-        table.add_row(session.id, f"{session.dtype} {kind}", *counts, f"{session.updated_at:%F %T}")
+        table.add_row(session.id, f"{session.dtype} {kind}", *counts, time_cell(session.updated_at))
     out.print(table if sessions else "There are no sessions yet.")
-
-
-def _figure(value: complex | None) -> str:
-    return "" if value is None else f"{value:.3g}"
 
 
 def sources(
@@ -56,10 +63,10 @@ def sources(
         table.add_row(
             printable(source.source) or "(unnamed)",
             f"{source.n:,}",
-            *map(_figure, (source.rmse, source.bias)),
+            *map(figure_cell, (source.rmse, source.bias)),
             f"{source.set_aside:,}",
-            _figure(source.weight),
-            f"{source.last_seen:%F %T}" if source.last_seen else "",
+            figure_cell(source.weight),
+            time_cell(source.last_seen),
         )
     out.print(table if found else f"No sample of {session_id} has named its source.")
 

@@ -16,7 +16,7 @@ from estimator.models.history.timeline import slice_bytes
 from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice, history_bytes, state_bytes
 from estimator.models.recursion import NO_FORGETTING
-from estimator.models.robust import screen_bytes
+from estimator.models.screen import check_screen_sources, load_screen, screen_bytes
 from estimator.solvers import SOLVERS, Estimate
 from estimator.state import sums
 from estimator.state.archive import Archive
@@ -79,15 +79,15 @@ class LinearSpec(Spec):
         model.discarded = manifest.fields.get("discarded", 0)
         if type(model.discarded) is not int or not 0 <= model.discarded < 2**53:
             raise InvalidStateError("the state's count of discarded samples is out of range")
-        if model.screening:
-            model.screening.load(archive)
+        if model.screen:
+            load_screen(model.screen, archive, model.used, model.discarded)
         if manifest.sources:
             model.histories = self._read_histories(archive, manifest.sources)
         if not trusted:
             check_plausible(model)
         model.monitor.load(manifest, archive, model.n)
-        if model.screening:
-            model.screening.check_sources()
+        if model.screen:
+            check_screen_sources(model.screen, model.senders.table)
         if model.timeline:
             saving.load(model.timeline, manifest, archive, model.n, model.used, trusted)
         return model

@@ -42,6 +42,10 @@ class Monitor:
         """Forget all errors so far. `theta` is the best that is known now."""
         self.clear_alarms()
         self.sources.forget_errors()
+        self.take_guess(theta)
+
+    def take_guess(self, theta: Array) -> None:
+        """Only a model with no sweeps keeps one."""
         if len(self.guess):
             self.guess[:] = theta if np.abs(theta).max() < LARGEST_ERROR else 0
 

@@ -14,7 +14,7 @@ from estimator.models.history.periods import NO_HISTORY, Past, SliceReport
 from estimator.models.history.timeline import DEFAULT_SLICES, Timeline, raw_bytes, slice_bytes
 from estimator.models.interface import Model, Runs
 from estimator.models.recursion import Recursion
-from estimator.models.robust import screen_bytes
+from estimator.models.screen import saved_screen, screen_bytes
 from estimator.models.sources import Sources
 from estimator.solvers import (
     DEFAULT_TIME_BUDGET,
@@ -280,8 +280,8 @@ class OnlineSpice(Recursion, Model):
             arrays["histories"] = np.stack([self.histories[source] for source in sources])
         fields: dict[str, Any] = {"totals": sums.saved_totals(self.buffers), "sources": sources}
         watched = self.monitor.saved()
-        if self.screening:
-            arrays |= self.screening.saved()
+        if self.screen:
+            arrays |= saved_screen(self.screen)
         past = saving.saved(self.timeline) if self.timeline else Saved({}, {})
         if self.discarded:
             fields["discarded"] = self.discarded

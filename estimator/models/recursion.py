@@ -11,11 +11,12 @@ from estimator.arrays import Array, Indices, Reals, as_rows, as_values, as_weigh
 from estimator.errors import InvalidInputError
 from estimator.kernels.buffers import allocate
 from estimator.kernels.records import NEVER
-from estimator.kernels.watching import LARGEST_ERROR
 from estimator.models.history.timeline import FEWEST_SLICES, Timeline
 from estimator.models.monitor import Monitor
-from estimator.models.robust import Screening, new_screen
+from estimator.models.robust import Screening
+from estimator.models.screen import new_screen
 from estimator.models.sources import ONLY_UNNAMED, as_runs
+from estimator.state import rewriting
 from estimator.statistics import Hints, Moments, Statistics, whole_gram
 from estimator.windows import milliseconds
 
@@ -76,7 +77,7 @@ class Recursion:
         """A column whose mean square is at most this counts as zero."""
         self.buffers = allocate(self.p, self.dtype, self.sweeps > 0)
         self.monitor = Monitor(self.p, self.dtype, self.sweeps > 0)
-        self._screen = new_screen(self.p, self.dtype) if robust else None
+        self.screen = new_screen(self.p, self.dtype) if robust else None
         self.discarded = 0
         """Samples that were in the statistics once, and have been taken out."""
         self.timeline: Timeline | None = None
@@ -164,21 +165,17 @@ class Recursion:
     def start_again(self, table: Array, weights: Reals, theta: Array, error: float) -> None:
         """Stand for these rows alone. `theta` predicts them with about this `error`."""
         buffers, totals = self.buffers, self.buffers.totals[0]
-        for array in buffers:
-            array[...] = 0
-        totals["gram_scale"] = 1
+        rewriting.clear(buffers)
         self.monitor.clear_alarms()
         if self.timeline:
             self.timeline.set_all_aside()
         self._take_unwatched(table, weights, 0)
         if not self.sweeps:
-            self.monitor.guess[:] = theta if np.abs(theta).max() < LARGEST_ERROR else 0
+            self.monitor.take_guess(theta)
         elif len(table):
             buffers.theta[:] = theta
             kernels.fold(buffers, True)
-            scratch = np.empty(self.p), np.empty(self.p)
-            kernels.improve(buffers, *scratch, self.column_floor, _NO_PENALTIES, 0.0, self.sweeps)
-            kernels.refresh(buffers)
+            rewriting.sweep(buffers, self.column_floor, self.sweeps)
             totals["error_weight"] = totals["weight"]
             totals["error_energy"] = min(error**2 * totals["mass"], totals["energy"])
 
@@ -196,11 +193,11 @@ class Recursion:
 
     @property
     def robust(self) -> bool:
-        return self._screen is not None
+        return self.screen is not None
 
     @property
     def screening(self) -> Screening | None:
-        return Screening(self, self._screen) if self._screen else None
+        return Screening(self, self.screen) if self.screen else None
 
     @property
     def theta(self) -> Array:

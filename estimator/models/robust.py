@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import linalg
 
-from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array, Indices, Reals
+from estimator.arrays import MIN_WEIGHT, Array, Indices, Reals
 from estimator.findings import MUCH_SET_ASIDE, Findings
-from estimator.kernels.records import GATE, NEVER, NOTE, Screen
+from estimator.kernels.records import Screen
 from estimator.kernels.screening import (
     FIRST_HEARING,
     MOSTLY,
@@ -27,37 +27,11 @@ from estimator.kernels.screening import (
 )
 from estimator.kernels.watching import LARGEST_ERROR
 from estimator.models import appeals
+from estimator.models.screen import FIRST_TRIAL, WITNESSES, docket_of, witnesses_of
 from estimator.models.trial import Verdict, judge, ridge_factor, typical
-from estimator.state.archive import Archive
-from estimator.state.records import read_records, require, require_indices, saved_records
 
 if TYPE_CHECKING:
     from estimator.models.recursion import Recursion
-
-_WITNESSES = 128
-_FIRST_TRIAL = 3
-
-
-def docket_rows(p: int) -> int:
-    """Twice p is enough to find a dense theta. The cap holds the docket of a large model down."""
-    return min(max(256, 2 * p), 2048)
-
-
-def screen_bytes(p: int, dtype: np.dtype[Any]) -> int:
-    return (docket_rows(p) + _WITNESSES) * ((p + 1) * dtype.itemsize + NOTE.itemsize)
-
-
-def new_screen(p: int, dtype: np.dtype[Any]) -> Screen:
-    rows, gate = docket_rows(p), np.zeros(1, GATE)
-    gate["quantum"], gate["is_on_probation"] = NEVER, 1
-    gate["next_trial"], gate["next_hearing"] = _FIRST_TRIAL, FIRST_HEARING
-    return Screen(
-        gate=gate,
-        fitted=np.zeros(p + 1, dtype),
-        docket=np.zeros((rows, p + 1), dtype),
-        notes=np.zeros(rows, NOTE),
-        witnesses=np.zeros((_WITNESSES, p + 1), dtype),
-    )
 
 
 class Screening:
@@ -76,12 +50,11 @@ class Screening:
 
     @property
     def _docket(self) -> tuple[Array, Array]:
-        count = int(self._gate["docketed"])
-        return self._screen.docket[:count], self._screen.notes[:count]
+        return docket_of(self._screen)
 
     @property
     def _witnesses(self) -> Array:
-        return self._screen.witnesses[: int(min(self._gate["witnessed"], _WITNESSES))]
+        return witnesses_of(self._screen)
 
     @property
     def set_aside(self) -> int:
@@ -138,7 +111,7 @@ class Screening:
                 credit = self._sources["credit"]
                 gate["founder"] = np.argmax(credit) * (credit.max() > 0.6 * credit.sum())
                 gate["founding_scale"] = np.exp(gate["level"])
-        if gate["newcomers"] >= _WITNESSES:
+        if gate["newcomers"] >= WITNESSES:
             gate["founder"] = gate["newcomers"] = 0
             self._reconsider_start()
         if gate["is_appeal_due"]:
@@ -164,7 +137,7 @@ class Screening:
     def _begin_probation(self) -> None:
         gate = self._gate
         gate["is_on_probation"], gate["founder"], gate["newcomers"] = 1, 0, 0
-        gate["next_trial"] = max(_FIRST_TRIAL, gate["docketed"] + 1)
+        gate["next_trial"] = max(FIRST_TRIAL, gate["docketed"] + 1)
 
     def _end_probation(self) -> None:
         self._gate["is_on_probation"] = 0
@@ -201,8 +174,8 @@ class Screening:
         notes["trust"][places] = trust
 
     def _witness(self, rows: Array) -> None:
-        rows = rows[-_WITNESSES:]
-        places = (int(self._gate["witnessed"]) + np.arange(len(rows))) % _WITNESSES
+        rows = rows[-WITNESSES:]
+        places = (int(self._gate["witnessed"]) + np.arange(len(rows))) % WITNESSES
         self._screen.witnesses[places] = rows
         self._gate["witnessed"] += len(rows)
 
@@ -218,7 +191,7 @@ class Screening:
         if is_similar.all() and not verdict.ratios:
             return
         self._record_trust(np.arange(len(rows)), verdict.trust)
-        if used[-_FIRST_TRIAL:].all():
+        if used[-FIRST_TRIAL:].all():
             gate["share"] = gate["run"] = gate["refused"] = 0
         gate["witnessed"] = 0
         self._witness(rows[used])
@@ -253,7 +226,7 @@ class Screening:
         places = np.flatnonzero(moves & ~is_mark)
         if len(places) < 2 or (len(places) > 8 and len(places) % 8):  # It has failed often.
             return
-        places = places[-_WITNESSES // 4 :]
+        places = places[-WITNESSES // 4 :]
         weights = notes["weight"][places]
         agrees, self._screen.fitted[:] = appeals.late_effect(
             rows[places],
@@ -318,7 +291,7 @@ class Screening:
     def _reconsider_start(self) -> None:
         """The first samples set the standard. If later ones prove them noisy, they lose weight."""
         gate, model, rows = self._gate, self._model, self._witnesses
-        if len(rows) < _WITNESSES or not gate["founding_scale"]:
+        if len(rows) < WITNESSES or not gate["founding_scale"]:
             return
         totals, slots = model.buffers.totals[0], np.zeros(len(rows), np.intp)
         weights = np.full(len(rows), usual := totals["weight"] / totals["mass"])
@@ -395,7 +368,7 @@ class Screening:
         gate["witnessed"] = gate["share"] = gate["run"] = gate["refused"] = gate["lead"] = 0
         gate["is_noisy"] = gate["founder"] = gate["newcomers"] = gate["founding_scale"] = 0
         gate["next_hearing"], gate["next_fit"] = FIRST_HEARING, 0
-        self._witness(timeline.newest_rows(_WITNESSES))
+        self._witness(timeline.newest_rows(WITNESSES))
         if not self._model.used:
             self._keep(np.zeros(int(gate["docketed"]), bool))
             self._begin_probation()
@@ -403,57 +376,6 @@ class Screening:
 
     def settle(self) -> None:
         """Give the samples on probation a last trial, as a merge is about to end it."""
-        if self._gate["is_on_probation"] and self._gate["docketed"] >= _FIRST_TRIAL:
+        if self._gate["is_on_probation"] and self._gate["docketed"] >= FIRST_TRIAL:
             with np.errstate(all="ignore"):
                 self._hold_trial()
-
-    def saved(self) -> dict[str, Array]:
-        rows, notes = self._docket
-        tables = {"fitted": self._screen.fitted, "docket": rows, "witnesses": self._witnesses}
-        return saved_records(gate=self._screen.gate, notes=notes) | tables
-
-    def load(self, archive: Archive) -> None:
-        screen, model, gate = self._screen, self._model, self._gate
-        screen.gate[:] = read_records(archive, "gate", (1,), GATE, ("level", "lead"))
-        require_indices(gate["docketed"], 0, len(screen.docket), "the size of the docket")
-        for name in ("witnessed", "set_aside", "run"):
-            require_indices(gate[name], 0, 2**53, name)
-        require(gate["next_trial"] <= len(screen.docket), "the next trial is too late")
-        require(abs(gate["level"]) < 700 and gate["share"] <= 1, "a level is out of range")
-        require(
-            gate["quantum"] <= 4 * MAX_MAGNITUDE or not gate["quantum_count"],
-            "the step of y is too large",
-        )
-        rows, notes = self._docket
-        notes[:] = read_records(archive, "notes", notes.shape, NOTE, ("column",))
-        for name, view in (
-            ("docket", rows),
-            ("witnesses", self._witnesses),
-            ("fitted", screen.fitted),
-        ):
-            view[:] = archive.array(name, view.shape, view.dtype)
-            limit = 1e201 if name == "fitted" else MAX_MAGNITUDE
-            require(
-                np.abs(view.view(float)).max(initial=0) <= limit, f"{name} holds too large a value"
-            )
-        require_indices(notes["number"], 1, model.n + 1, "a sample's number")
-        require((np.diff(notes["number"]) > 0).all(), "the docket is out of order")
-        require_indices(notes["column"], -1, model.p, "a column")
-        weights, used = notes["weight"], notes["trust"] > 0
-        is_in_range = (weights >= MIN_WEIGHT) & (weights <= MAX_WEIGHT) & (notes["trust"] <= 1)
-        require(is_in_range.all(), "a weight is out of range")
-        require(
-            used.sum() == (model.used if gate["is_on_probation"] else 0),
-            "the docket and n disagree",
-        )
-
-    def check_sources(self) -> None:
-        """The part of `load` that needs the table of sources."""
-        notes, sources = self._docket[1], self._sources
-        slots = np.append(notes["slot"], self._gate["founder"])
-        require_indices(slots, 0, len(sources), "a source's slot")
-        waiting = np.bincount(notes["slot"].astype(np.intp), notes["trust"] == 0, len(sources))
-        is_counted = (waiting <= sources["set_aside"]).all()
-        require(
-            is_counted and sources["set_aside"].sum() == self.set_aside, "set_aside does not add up"
-        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from estimator.kernels.watching import SOURCE_BLOCK
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest, Saved, reading_manifest
 from estimator.state.records import read_records, require, saved_records
+from estimator.windows import as_datetime
 
 Runs = Sequence[tuple[str, int]]
 """Sources in order, each with its number of consecutive samples."""
@@ -142,11 +143,11 @@ class Sources:
         found = {}
         for slot in np.flatnonzero(self.table["n"]).tolist():
             record, weight = self.table[slot], weights[slot]
-            total, seen = complex(real[slot], imag[slot]), record["last_seen"] / 1000
+            total = complex(real[slot], imag[slot])
             found[slot] = SourceReport(
                 source=self._names[slot],
                 n=int(record["n"]),
-                last_seen=datetime.fromtimestamp(seen, UTC) if seen else None,
+                last_seen=as_datetime(record["last_seen"]),
                 rmse=(squares[slot] / weight) ** 0.5 if weight else None,
                 bias=(total if is_complex else total.real) / weight if weight else None,
                 set_aside=int(record["set_aside"]),

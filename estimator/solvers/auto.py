@@ -12,13 +12,12 @@ from estimator.solvers.dense import blended_mean
 from estimator.solvers.detection import has_signal
 from estimator.solvers.diagnostics import support_conditioning, underfit
 from estimator.solvers.estimates import OUT_OF_TIME, Caveat, describe, reported
-from estimator.solvers.frequencies import without_higher_twins
 from estimator.solvers.interface import solver
 from estimator.solvers.least_squares import SIGNS_ADVICE, fit_freely
 from estimator.solvers.posterior import Posterior, sample_posterior
 from estimator.solvers.pruning import pruned
 from estimator.solvers.search import Search
-from estimator.solvers.terms import KEEP, NONNEGATIVE, Terms
+from estimator.solvers.terms import KEEP, NONNEGATIVE, Terms, candidates
 from estimator.solvers.uncertainty import Doubt, SelectedEstimate, importance
 from estimator.statistics import Statistics
 
@@ -84,9 +83,7 @@ def _from_posterior(terms: Terms, posterior: Posterior, budget: Budget) -> dict[
 def auto(
     statistics: Statistics, budget: Budget, keep: ArrayLike | None = None, nonnegative: bool = False
 ) -> AutoEstimate:
-    # Twins may differ in sign, so under `nonnegative` one cannot stand in for another.
-    among = None if nonnegative else without_higher_twins(statistics, budget.share(0.2))
-    terms = Terms(statistics, keep, nonnegative, among)
+    terms = candidates(statistics, budget, keep, nonnegative)
     if terms.count and terms.n >= 2:
         search = Search(terms, budget.share(0.3))
         search.run()

@@ -9,11 +9,10 @@ from estimator.arrays import Indices
 from estimator.solvers.budget import Budget
 from estimator.solvers.estimates import OUT_OF_TIME, Caveat
 from estimator.solvers.exact import rough_minimiser
-from estimator.solvers.frequencies import without_higher_twins
 from estimator.solvers.interface import solver
 from estimator.solvers.least_squares import SIGNS_ADVICE, fit_support
 from estimator.solvers.search import Search
-from estimator.solvers.terms import KEEP, NONNEGATIVE, Terms
+from estimator.solvers.terms import KEEP, NONNEGATIVE, Terms, candidates
 from estimator.solvers.uncertainty import SelectedEstimate, importance
 from estimator.statistics import Statistics
 
@@ -38,9 +37,7 @@ def _convex_pool(terms: Terms, budget: Budget) -> Iterator[Indices]:
 def refit(
     statistics: Statistics, budget: Budget, keep: ArrayLike | None = None, nonnegative: bool = False
 ) -> RefitEstimate:
-    # Twins may differ in sign, so under `nonnegative` one cannot stand in for another.
-    among = None if nonnegative else without_higher_twins(statistics, budget.share(0.2))
-    terms = Terms(statistics, keep, nonnegative, among)
+    terms = candidates(statistics, budget, keep, nonnegative)
     search = Search(terms, searching := budget.share(0.8))
     search.run(_convex_pool(terms, searching.share(0.5)))
     warnings = (OUT_OF_TIME,) * searching.is_spent() + (SUPPORT_CAPPED,) * search.is_capped()

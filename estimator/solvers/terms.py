@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from estimator.arrays import Array, Indices, Reals, as_support
 from estimator.errors import InvalidInputError
 from estimator.kernels.subsets import find_twins
+from estimator.solvers.budget import Budget
+from estimator.solvers.frequencies import without_higher_twins
 from estimator.solvers.interface import Columns, Option
 from estimator.statistics import Statistics
 
@@ -108,3 +110,12 @@ class Terms:
         # Rounded, so that terms that are equally alike come in the same order on every machine.
         likeness: Reals = np.sqrt(blocks.sum(axis=(1, 3)) / self.width).round(7)
         return likeness
+
+
+def candidates(
+    statistics: Statistics, budget: Budget, keep: ArrayLike | None, nonnegative: bool
+) -> Terms:
+    """The terms from which a support is chosen: of frequencies that are twins, the lowest."""
+    # Twins may differ in sign, so under `nonnegative` one cannot stand in for another.
+    among = None if nonnegative else without_higher_twins(statistics, budget.share(0.2))
+    return Terms(statistics, keep, nonnegative, among)

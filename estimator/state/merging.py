@@ -7,6 +7,7 @@ import numpy as np
 
 from estimator import kernels
 from estimator.errors import MergeError
+from estimator.state import rewriting
 from estimator.state.sums import Sums
 
 _ADDITIVE = ("n", "mass", "mass_squared", "weight", "energy", "error_energy", "error_weight")
@@ -42,10 +43,9 @@ def _add_between_means(model: Sums, other: Sums, weight: float, added: float) ->
     buffers.cross[:] += row[:p].conj() * row[p]
     buffers.totals["energy"] += abs(row[p]) ** 2
     buffers.totals["held_count"] = 1
-    high, low = buffers.mean[0].copy(), buffers.mean[1] + distance * (added / (weight + added))
-    buffers.mean[0] = high + low
-    carried = buffers.mean[0] - high
-    buffers.mean[1] = (high - (buffers.mean[0] - carried)) + (low - carried)
+    rewriting.set_mean(
+        buffers, buffers.mean[0], buffers.mean[1] + distance * (added / (weight + added))
+    )
 
 
 def add_statistics(model: Sums, other: Sums) -> None:
@@ -74,6 +74,4 @@ def add_statistics(model: Sums, other: Sums) -> None:
             objectives.append(moments.objective(start, buffers.totals[0]["residual_energy"]))
     buffers.theta[:] = starts[objectives[1] < objectives[0]]
     kernels.refresh(buffers)
-    scratch = np.empty(model.p), np.empty(model.p)
-    kernels.improve(buffers, *scratch, model.column_floor, np.zeros(0), 0.0, model.sweeps)
-    kernels.refresh(buffers)
+    rewriting.sweep(buffers, model.column_floor, model.sweeps)

@@ -6,7 +6,7 @@ from estimator.arrays import MAX_MAGNITUDE, MAX_WEIGHT, MIN_WEIGHT, Array, Reals
 from estimator.errors import InvalidStateError
 from estimator.kernels import FADED, RUNAWAY
 from estimator.state.sums import Sums
-from estimator.statistics import whole_gram
+from estimator.statistics import joint_gram, whole_gram
 
 _SLACK = 1e-6
 _LARGEST_SQUARE = 16 * MAX_MAGNITUDE**2 * MAX_WEIGHT  # Of one weighted, centred, complex entry
@@ -42,8 +42,7 @@ def _check_sums(model: Sums, gram: Array) -> None:
     require((buffers.diagonal >= 0).all(), "a sum of squares is negative")
     largest_mean = 2 * MAX_MAGNITUDE if model.has_intercept and model.used else 0
     require(np.abs(buffers.mean).max() <= largest_mean, "a mean is out of range")
-    joint = np.block([[gram, buffers.cross[:, None]], [buffers.cross.conj(), np.array([energy])]])
-    check_joint(joint, model.used, buffers.diagonal)
+    check_joint(joint_gram(gram, buffers.cross, energy), model.used, buffers.diagonal)
 
 
 def check_joint(joint: Array, n: int, diagonal: Reals | None = None) -> None:

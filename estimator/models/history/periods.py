@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Any
 
@@ -10,12 +10,11 @@ import numpy as np
 
 from estimator.errors import InvalidInputError
 from estimator.findings import Findings
-from estimator.kernels import FADED
 from estimator.models.history.changes import newest_change
 from estimator.models.history.scatter import Scatter
 from estimator.models.history.timeline import BLOCK, RAW_BLOCKS, Span, Timeline
 from estimator.solvers import Budget, Estimate, Solver
-from estimator.statistics import Hints, Moments, Statistics
+from estimator.statistics import Hints, Moments, Statistics, column_norms
 from estimator.windows import Period, Window, as_datetime
 
 NO_HISTORY = "this needs a session that was created with history"
@@ -47,11 +46,10 @@ def _window(span: Span) -> Window:
     return Window(span.first, span.last, as_datetime(span.since), as_datetime(span.until))
 
 
-def statistics_of(
+def _statistics_of(
     scatter: Scatter, intercept: bool, column_floor: float, hints: Hints
 ) -> Statistics:
     joint, mean = scatter.joint(), scatter.mean.sum(axis=0)
-    diagonal, floor = joint.diagonal()[:-1].real, max(FADED, column_floor * scatter.weight)
     moments = Moments(
         n=scatter.n,
         effective_n=float(scatter.n),
@@ -59,7 +57,7 @@ def statistics_of(
         weight=scatter.weight,
         energy=float(joint[-1, -1].real),
         cross=joint[:-1, -1].copy(),
-        norms=np.sqrt(np.where(diagonal > floor, diagonal, 0.0)),
+        norms=column_norms(joint.diagonal()[:-1].real, column_floor * scatter.weight),
         has_intercept=intercept,
         mean_h=mean[:-1],
         mean_y=mean[-1].item(),
@@ -76,8 +74,12 @@ class Past:
     hints: Hints
     findings: Findings
 
+    @cached_property
+    def _spans(self) -> list[Span]:
+        return self.timeline.spans()
+
     def _bare(self, scatter: Scatter) -> Statistics:
-        return statistics_of(scatter, self.timeline.intercept, self.column_floor, self.hints)
+        return _statistics_of(scatter, self.timeline.intercept, self.column_floor, self.hints)
 
     def _statistics(
         self, spans: Sequence[Span], scatter: Scatter, is_cut_in_doubt: bool = False
@@ -85,8 +87,7 @@ class Past:
         statistics, span = self._bare(scatter), reduce(Span.joined, spans) if spans else None
         findings, samples = Findings(is_empty_window=self.timeline.n > 0), 0
         if span:
-            every = self.timeline.spans()
-            reach = span.first == every[0].first, span.last == every[-1].last
+            reach = span.first == self._spans[0].first, span.last == self._spans[-1].last
             findings, samples = self.findings.within(span.first, span.last, *reach), span.samples
         statistics.moments = replace(
             statistics.moments,
@@ -99,7 +100,7 @@ class Past:
         return statistics
 
     def solve(self, period: Period, solver: Solver, budget: Budget, **options: Any) -> Estimate:
-        spans, timeline = _chosen(self.timeline.spans(), period), self.timeline
+        spans, timeline = _chosen(self._spans, period), self.timeline
         numbers = (spans[0].first, spans[-1].last) if spans else (1, 0)
         scatters = (each.scatter for each in timeline.slices(*numbers))
         is_in_doubt = False
@@ -116,7 +117,7 @@ class Past:
     def reports(self, solver: Solver | None, budget: Budget, **options: Any) -> list[SliceReport]:
         """Oldest first. With a `solver`, each has its own estimate, in its share of the time."""
         found: list[SliceReport] = []
-        count = len(self.timeline.spans())
+        count = len(self._spans)
         for span, scatter in self.timeline.slices():
             estimate = None
             if solver:

@@ -10,7 +10,8 @@ from estimator import kernels
 from estimator.kernels.buffers import Buffers, allocate
 from estimator.models.history.scatter import Scatter
 from estimator.models.history.timeline import Timeline
-from estimator.statistics import whole_gram
+from estimator.state import rewriting
+from estimator.statistics import joint_gram, whole_gram
 
 if TYPE_CHECKING:
     from estimator.models.recursion import Recursion
@@ -21,8 +22,7 @@ _SWEEPS = 300  # A count and not a time, so that every replica ends at the same 
 def enter_merged(timeline: Timeline, model: "Recursion") -> None:
     """Make all that `model` holds the newest slice."""
     buffers, totals = model.buffers, model.buffers.totals[0]
-    gram, cross = whole_gram(buffers)[:, : model.p], buffers.cross
-    joint = np.block([[gram, cross[:, None]], [cross.conj(), np.array([totals["energy"]])]])
+    joint = joint_gram(whole_gram(buffers)[:, : model.p], buffers.cross, totals["energy"])
     scatter = Scatter.of_joint(model.used, float(totals["weight"]), buffers.mean.copy(), joint)
     if model.sweeps:
         energy = (model.prequential_rmse or 0.0) ** 2 * scatter.weight
@@ -34,16 +34,12 @@ def enter_merged(timeline: Timeline, model: "Recursion") -> None:
 
 
 def _fill(buffers: Buffers, scatter: Scatter, sweeping: bool) -> None:
-    for array in buffers:
-        array[...] = 0
+    rewriting.clear(buffers)
     joint, totals = scatter.joint(), buffers.totals[0]
     buffers.gram[:, : len(joint) - 1], buffers.cross[:] = joint[:-1, :-1].conj(), joint[:-1, -1]
     totals["n"] = totals["mass"] = totals["mass_squared"] = scatter.n
     totals["weight"], totals["energy"] = scatter.weight, joint[-1, -1].real
-    totals["gram_scale"] = 1
-    reference, rest = scatter.mean
-    carried = (high := reference + rest) - reference
-    buffers.mean[:] = high, (reference - (high - carried)) + (rest - carried)
+    rewriting.set_mean(buffers, *scatter.mean)
     kernels.fold(buffers, sweeping)
 
 
@@ -55,9 +51,7 @@ def discard(model: "Recursion", timeline: Timeline, first: int, last: int) -> No
     swept = model.buffers if model.sweeps else allocate(model.p, model.dtype, sweeping=True)
     _fill(swept, left, sweeping=True)
     if left.n:
-        scratch = np.empty(model.p), np.empty(model.p)
-        kernels.improve(swept, *scratch, model.column_floor, np.zeros(0), 0.0, _SWEEPS)
-        kernels.refresh(swept)
+        rewriting.sweep(swept, model.column_floor, _SWEEPS)
     theta = swept.theta
     intercept = (swept.mean[0, -1] - swept.mean[0, :-1] @ theta).item()
 
