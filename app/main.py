@@ -25,6 +25,7 @@ from app.api import (
     samples,
     sessions,
     state,
+    tables,
     tokens,
 )
 from app.api.middleware import HeadAsGet, Observed
@@ -57,7 +58,7 @@ ENDPOINTS: list[Endpoint] = [
     state.merge_state,
     tokens.issue_token,
     tokens.revoke_token,
-    samples.describe_table,
+    tables.describe_table,
     health.healthz,
     health.readyz,
     health.get_metrics,

@@ -11,13 +11,11 @@ from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
 from app.api.writes import key_and_fingerprint, receipt, write_of
 from app.errors import InvalidError, NoSessionError, TooLargeError
-from app.ingest import csv
 from app.ingest.body import SampleBody
 from app.ingest.formats import SampleOptions, format_of
 from app.sessions.entries import encode_batch, encode_sample, encode_senders
 from app.sessions.live import LiveSession
 from app.store.log import Write
-from app.tables import TableError, TableOptions
 from estimator import EstimatorError
 from estimator.models import Spec
 
@@ -90,32 +88,3 @@ async def _create_session(call: Call, body: SampleBody) -> None:
     key_and_fingerprint(call, b"")  # A request with a bad key must create nothing.
     spec = await call.service.compute.run(body.implied_spec, quick=body.is_small)
     await call.service.sessions.create(call.session_id, spec)
-
-
-@endpoint(
-    "POST",
-    "/tables/columns",
-    Access.ADMIN,
-    body=examples.CSV,
-    query=TableOptions,
-    responses={200: examples.TABLE_COLUMNS},
-)
-async def describe_table(call: Call) -> Response:
-    """Name a table's columns, so that a user can choose the target. Nothing is stored."""
-    options, body = call.query(TableOptions), await call.body()
-
-    def describe() -> dict[str, object]:
-        try:
-            table = csv.open_table(body, options, call.service.settings)
-            surveys = table.survey([index for index, name in enumerate(table.names) if name])
-        except TableError as error:
-            raise csv.refusal(error) from None
-        columns = [
-            {"name": table.names[index], "kind": survey.kind}
-            | ({"unit": table.units[index]} if table.units[index] else {})
-            | ({"nearly_empty": True} if survey.is_nearly_empty(survey.rows) else {})
-            for index, survey in surveys.items()
-        ]
-        return {"has_header": table.has_header, "columns": columns}
-
-    return json_response(await call.service.compute.run(describe))
