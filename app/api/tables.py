@@ -37,3 +37,6 @@ async def describe_table(call: Call) -> Response:
         return {"has_header": table.has_header, "columns": columns}
 
     return json_response(await call.service.compute.run(describe))
+
+
+ENDPOINTS = (describe_table,)
