@@ -15,6 +15,8 @@ class PeriodOptions(TypedDict, total=False):
     since: datetime | None
     until: datetime | None
     window: Literal["auto"] | None
+    samples: tuple[int, int] | None
+    """The first and the last, numbered from 1."""
 
 
 def milliseconds(time: datetime) -> float:
@@ -30,12 +32,15 @@ def as_datetime(milliseconds: float) -> datetime | None:
 
 
 class Period(NamedTuple):
-    """Of those that arrived from `since` to `until`: all, the `last` few, or all since a change."""
+    """Of the `samples` that arrived from `since` to `until`: all, the `last` few, or those since a
+    change.
+    """
 
     last: int | None
     since: float | None
     until: float | None
     since_change: bool
+    samples: tuple[int, int] | None = None
 
     @classmethod
     def of(
@@ -44,9 +49,10 @@ class Period(NamedTuple):
         since: datetime | None = None,
         until: datetime | None = None,
         window: str | None = None,
+        samples: tuple[int, int] | None = None,
     ) -> "Period | None":
         """None if nothing is given."""
-        if all(given is None for given in (last, since, until, window)):
+        if all(given is None for given in (last, since, until, window, samples)):
             return None
         if window not in (None, "auto"):
             raise InvalidInputError(f'window can only be "auto", not {window!r}')
@@ -54,7 +60,10 @@ class Period(NamedTuple):
         if start is not None and stop is not None and start > stop:
             raise InvalidInputError("since is later than until")
         count = None if last is None else check_count(last, "last", 1)
-        return cls(count, start, stop, window == "auto")
+        if samples is not None:
+            first = check_count(samples[0], "the first of samples", 1)
+            samples = first, check_count(samples[-1], "the last of samples", first)
+        return cls(count, start, stop, window == "auto", samples)
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,9 @@ class PeriodQuery(EstimateQuery):
     since: datetime | None = Field(None, description="Only those that arrived from then on")
     until: datetime | None = Field(None, description="Only those that had arrived by then")
     window: Literal["auto"] | None = Field(None, description="Only those since theta last changed")
+    samples: str | None = Field(
+        None, pattern=r"^[0-9]{1,18}-[0-9]{1,18}$", description="Only those numbered FIRST-LAST"
+    )
 
 
 class SlicesQuery(EstimateQuery):
@@ -104,9 +107,11 @@ def resolve(given: EstimateQuery, spec: Spec) -> Query:
     """What this session is to solve, or InvalidError if it cannot take the query."""
     period = None
     if isinstance(given, PeriodQuery):
-        period = Period.of(given.last, given.since, given.until, given.window)
+        first, _, last = (given.samples or "").partition("-")
+        numbers = (int(first), int(last)) if given.samples else None
+        period = Period.of(given.last, given.since, given.until, given.window, numbers)
     if period and not spec.history_slices:
-        raise InvalidError(f"last, since, until and window: {NO_HISTORY}", "no_history")
+        raise InvalidError(f"last, since, until, samples and window: {NO_HISTORY}", "no_history")
     name = given.estimate or ("auto" if period else spec.default_estimate)
     if name == ONLINE and (period or not isinstance(given, PeriodQuery)):
         raise InvalidError("online exists only for the present: read auto, or another estimate")

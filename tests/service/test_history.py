@@ -188,3 +188,13 @@ def test_sealed_slices_are_written_once_and_survive_a_restart(tmp_path, sid):
             assert_allclose(client.theta(sid, "exact", last=10**6).theta, wanted, atol=1e-7)
             client.delete(sid)
         assert server.client.keys(f"*{sid}*") == []
+
+
+def test_a_period_can_be_chosen_by_the_samples_numbers(client, http, sid, path):
+    stream = drifting("Jumped 1,000 samples ago", p=8)
+    client.create(sid, p=8, history=True)
+    client.send(sid, stream.rows, stream.values)
+    found = ok(http.get(f"{path}/theta", params={"samples": "300-700", "estimate": "ls"}))
+    assert (found["window"]["first"], found["window"]["last"]) == (257, 768)
+    assert_allclose(found["theta"], alone(stream, slice(256, 768)).ls().theta)
+    refused(http.get(f"{path}/theta", params={"samples": "700-300"}), 422, "last of samples")

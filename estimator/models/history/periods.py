@@ -30,6 +30,9 @@ class SliceReport(Window):
 
 
 def _chosen(spans: list[Span], period: Period) -> list[Span]:
+    if period.samples:
+        first, last = period.samples
+        spans = [span for span in spans if span.last >= first and span.first <= last]
     if period.since is not None or period.until is not None:
         if spans and not spans[-1].until:
             raise InvalidInputError("since and until need times of arrival: give update an `at`")
