@@ -58,7 +58,7 @@ ENDPOINTS: list[Endpoint] = [
     state.merge_state,
     tokens.issue_token,
     tokens.revoke_token,
-    tables.describe_table,
+    *tables.ENDPOINTS,
     health.healthz,
     health.readyz,
     health.get_metrics,

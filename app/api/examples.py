@@ -1,7 +1,7 @@
 """An example of each body, for the OpenAPI document."""
 
 from app.api import openapi, schemas
-from app.ingest.spec import SessionSettings
+from app.ingest.captions import CaptionedSettings
 
 _SETTINGS = {
     "plain": {"p": 2},
@@ -13,7 +13,7 @@ _SETTINGS = {
     "echo_path": {"dictionary": {"kind": "fir", "taps": 64}},
     "radar": {"dictionary": {"kind": "fourier2d", "shape": [8, 8]}},
 }
-SETTINGS = openapi.json(SessionSettings, "application/json", **_SETTINGS)
+SETTINGS = openapi.json(CaptionedSettings, "application/json", **_SETTINGS)
 NEW_SESSION = openapi.json(schemas.NewSession, with_id={"id": "demo", "p": 2}, generated={"p": 2})
 
 _SESSION = {"id": "demo", "n": 0, "p": 2, "dtype": "real", "intercept": False, "sweeps": 1}

@@ -4,23 +4,24 @@ from datetime import UTC, datetime
 from typing import Any
 
 from app.api.bodies import to_json
+from app.ingest.captions import decode_captions
 from app.sessions.live import LiveSession
 from app.sessions.readings import Reading
+from app.store.catalog import Record
 from estimator.models import Spec
 from estimator.solvers.estimates import Estimate, reported_fields
 from estimator.state.archive import write_npy
 
 
-def session(
-    session_id: str, spec: Spec, n: int, created_ms: int, updated_ms: int
-) -> dict[str, Any]:
+def session(record: Record, spec: Spec) -> dict[str, Any]:
     return {
-        "id": session_id,
-        "n": n,
+        "id": record.id,
+        "n": record.n,
         "p": spec.p,
         **spec.settings,
-        "created_at": datetime.fromtimestamp(created_ms / 1000, UTC),
-        "updated_at": datetime.fromtimestamp(updated_ms / 1000, UTC),
+        **decode_captions(record.captions),
+        "created_at": datetime.fromtimestamp(record.created_ms / 1000, UTC),
+        "updated_at": datetime.fromtimestamp(record.updated_ms / 1000, UTC),
     }
 
 

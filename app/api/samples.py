@@ -86,5 +86,5 @@ def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, A
 
 async def _create_session(call: Call, body: SampleBody) -> None:
     key_and_fingerprint(call, b"")  # A request with a bad key must create nothing.
-    spec = await call.service.compute.run(body.implied_spec, quick=body.is_small)
-    await call.service.sessions.create(call.session_id, spec)
+    spec, captions = await call.service.compute.run(body.implied_session, quick=body.is_small)
+    await call.service.sessions.create(call.session_id, spec, captions=captions)

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from app.ingest.spec import ID_PATTERN, SessionSettings
+from app.ingest.captions import CaptionedSettings
+from app.ingest.spec import ID_PATTERN
 from estimator.arrays import Array, Reals
 from estimator.dictionaries.declaration import StrictModel, TimeUnit
 from estimator.models import all_solvers
@@ -25,7 +26,7 @@ class PageQuery(Query):
     limit: int = Field(100, ge=1, le=1000)
 
 
-class NewSession(SessionSettings):
+class NewSession(CaptionedSettings):
     id: str | None = Field(None, pattern=ID_PATTERN, description="Generated if absent")
 
 
@@ -90,6 +91,8 @@ class Session(BaseModel):
     robust: bool = False
     history: bool = False
     history_slices: int | None = None
+    target: str | None = None
+    units: dict[str, str] | None = None
     created_at: datetime
     updated_at: datetime
     prequential_rmse: float | None = Field(None, description="Absent from listings")

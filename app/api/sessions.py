@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+from dataclasses import replace
 from typing import TypeVar
 from urllib.parse import quote
 
@@ -12,11 +13,11 @@ from app.api.access import Access
 from app.api.bodies import json_response
 from app.api.routing import Call, endpoint
 from app.errors import ConflictError, DamagedError, NoSessionError, TooLargeError
+from app.ingest.captions import CaptionedSettings, encode_captions
 from app.ingest.formats import format_of
 from app.ingest.json_text import decode_json
 from app.ingest.spec import (
     SWITCHES,
-    SessionSettings,
     names_bytes,
     requested_spec,
     stored_spec,
@@ -41,7 +42,7 @@ async def read_model(call: Call, model: type[_Body]) -> _Body:
 
 
 def created(call: Call, record: Record, spec: Spec, rmse: float | None = None) -> Response:
-    content = render.session(record.id, spec, record.n, record.created_ms, record.created_ms)
+    content = render.session(record, spec)
     root = quote(call.scope.get("root_path", "").rstrip("/"))
     location = {"Location": f"{root}/sessions/{record.id}"}
     return json_response(content | {"prequential_rmse": rmse}, 201, location)
@@ -50,15 +51,16 @@ def created(call: Call, record: Record, spec: Spec, rmse: float | None = None) -
 async def _describe(live: LiveSession) -> Response:
     await live.sync()
     position, rmse = await live.replica.inspect(lambda model: model.prequential_rmse, quick=True)
-    times = live.created_ms, live.replica.updated_ms
-    content = render.session(live.id, live.spec, position.n, *times)
+    record = replace(live.record, n=position.n, updated_ms=live.replica.updated_ms)
+    content = render.session(record, live.spec)
     return json_response(content | {"prequential_rmse": rmse})
 
 
-async def _create(call: Call, session_id: str, settings: SessionSettings) -> Response:
+async def _create(call: Call, session_id: str, settings: CaptionedSettings) -> Response:
     service = call.service
     spec = requested_spec(settings, service.settings)
-    record, is_new = await service.sessions.create(session_id, spec)
+    captions = encode_captions(settings.target, settings.units, service.settings)
+    record, is_new = await service.sessions.create(session_id, spec, captions=captions)
     if is_new:
         return created(call, record, spec)
     theirs = stored_spec(record.settings).settings
@@ -82,7 +84,7 @@ async def put_session(call: Call) -> Response:
 
     200 if it exists with the same settings, and 409 if they differ.
     """
-    return await _create(call, call.session_id, await read_model(call, SessionSettings))
+    return await _create(call, call.session_id, await read_model(call, CaptionedSettings))
 
 
 @endpoint("POST", "/sessions", Access.ADMIN, body=examples.NEW_SESSION, responses=_CREATED)
@@ -147,6 +149,5 @@ async def list_sessions(call: Call) -> Response:
     listed = []
     for record in records:
         with contextlib.suppress(DamagedError):  # One bad session must not hide the others.
-            spec, times = stored_spec(record.settings), (record.created_ms, record.updated_ms)
-            listed.append(render.session(record.id, spec, record.n, *times))
+            listed.append(render.session(record, stored_spec(record.settings)))
     return json_response({"sessions": listed, "next_cursor": cursor})

@@ -42,6 +42,9 @@ class Batch:
     """Rows to skip. They stay until after the check, so that it counts rows as the sender does."""
     is_named: bool = False
     """Whether the body gave its inputs by name."""
+    target: str | None = None
+    units: dict[str, str] | None = None
+    """A table's name for y and its columns' units, for a session that does not exist yet."""
 
     def __len__(self) -> int:
         return len(self.inputs)

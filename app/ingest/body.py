@@ -1,6 +1,7 @@
 """A request's bytes on their way to a checked batch."""
 
 from app.ingest.batch import Batch, checked, implied_spec
+from app.ingest.captions import fitting_captions
 from app.ingest.formats import Format, SampleOptions, parse
 from app.ingest.plain_sample import read_plain_sample
 from app.settings import Settings
@@ -16,12 +17,12 @@ class SampleBody:
         self.is_small = len(data) <= _SMALL_BYTES[kind]
         self._first: tuple[Spec, Batch] | None = None
 
-    def implied_spec(self) -> Spec:
-        """The session that these samples ask for. Their batch is kept for `batch` to return."""
+    def implied_session(self) -> tuple[Spec, bytes]:
+        """The spec and captions that these samples ask for. Their batch is kept for `batch`."""
         batch = parse(self.data, self._kind, self._options, None, self._limits)
         spec = implied_spec(batch, self._limits)
         self._first = spec, checked(batch, spec, self._limits)
-        return spec
+        return spec, fitting_captions(batch.target, batch.units, self._limits)
 
     def plain_sample(self, spec: Spec) -> bytes | None:
         """h and y as checked doubles, if the body is one plain JSON sample not yet parsed."""

@@ -116,7 +116,9 @@ def _slices(request: SessionSettings, spec: Spec, limits: Settings) -> int:
 
 def requested_spec(request: SessionSettings, limits: Settings) -> Spec:
     """The spec for a new session, if it is within the limits."""
-    settings: dict[str, Any] = request.model_dump(exclude_none=True, exclude={"id"})
+    settings: dict[str, Any] = request.model_dump(
+        exclude_none=True, include=set(SessionSettings.model_fields)
+    )
     for name in SWITCHES:  # Sessions from before these settings must compare equal.
         if not settings[name]:
             del settings[name]

@@ -36,13 +36,17 @@ class LiveSession:
     def __init__(
         self, record: Record, log: SessionLog, compute: Compute, settings: Settings
     ) -> None:
-        self.id, self.epoch, self.created_ms = record.id, record.epoch, record.created_ms
+        self.id, self.epoch = record.id, record.epoch
+        self.record = record
+        """As it was when the session was opened."""
         self.spec = spec = stored_spec(record.settings)
         self._log, self._settings = log, settings
         self.replica = Replica(record.id, spec, log, compute)
         self.readings = Readings(record.id, spec, self.replica, compute, settings.solve_seconds)
         self.checkpointer = Checkpointer(record.id, self.replica, log)
-        self._fixed_bytes = _OBJECT_BYTES + 4 * len(record.settings) + self.readings.most_bytes
+        self._fixed_bytes = (
+            _OBJECT_BYTES + 4 * len(record.settings + record.captions) + self.readings.most_bytes
+        )
         self.sized_at, self.size = 0.0, 0
         self.resize()
         self.users = 0

@@ -79,9 +79,10 @@ class Sessions:
         state: bytes = b"",
         n: int = 0,
         sources: Sequence[str] = (),
+        captions: bytes = b"",
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
-        record = session_id, encode_spec(spec), state, n, sources, spec.format
+        record = session_id, encode_spec(spec), state, n, sources, spec.format, captions
         create = partial(self._catalog.create, *record)
         try:
             return await create()

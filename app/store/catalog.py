@@ -21,7 +21,8 @@ from app.store.log import source_digests
 from app.store.pieces import Pieces
 
 _FORMATS = (b"1", b"2")
-_FIELDS = ("epoch", "format", "settings", "n", "created", "updated")  # As create.lua returns them
+# As create.lua returns them
+_FIELDS = ("epoch", "format", "settings", "n", "created", "updated", "captions")
 _CREATION_MS = 60_000  # A younger member may belong to a creation that is still under way.
 
 
@@ -33,18 +34,20 @@ class Record:
     n: int
     created_ms: int
     updated_ms: int
+    captions: bytes = b""
 
 
 def _record(session_id: str, fields: list[bytes]) -> Record:
-    epoch, version, settings, *numbers = fields
+    epoch, version, settings, *numbers, captions = fields
     if version and version not in _FORMATS:
         raise DamagedError(
             f"session {session_id!r} is stored in a format that this release does not know. "
             "If a newer release wrote it, use that one, and do not delete the session"
         )
-    if not all(fields) or not all(number.isdigit() for number in numbers):
+    if not all(fields[:-1]) or not all(number.isdigit() for number in numbers):
         raise DamagedError(f"the record of session {session_id!r} lacks a field")
-    return Record(session_id, epoch.decode(), settings, *map(int, numbers))
+    n, created_ms, updated_ms = map(int, numbers)
+    return Record(session_id, epoch.decode(), settings, n, created_ms, updated_ms, captions or b"")
 
 
 class Catalog:
@@ -64,6 +67,7 @@ class Catalog:
         n: int = 0,
         sources: Sequence[str] = (),
         least_format: int = 1,
+        captions: bytes = b"",
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
         epoch = f"{time.time_ns() // 10**6:x}-{secrets.token_hex(6)}"
@@ -83,9 +87,9 @@ class Catalog:
             async with Pieces(self._connection, self._settings, keys, "").standing_for(
                 state
             ) as value:
-                arguments = (epoch, settings, ttl, n, value, least_format, *source_digests(sources))
+                arguments = (epoch, settings, ttl, n, value, least_format, captions)
                 fields = await self._connection.run(
-                    scripts.CREATE, keys, *arguments, replicated=True
+                    scripts.CREATE, keys, *arguments, *source_digests(sources), replicated=True
                 )
         except StoreFullError:
             await self._unlist(member)

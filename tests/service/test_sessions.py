@@ -127,3 +127,13 @@ def test_unknown_routes_and_methods_get_problem_documents(http):
     response = http.patch("/sessions/a")
     refused(response, 405)
     assert response.headers["allow"] == "DELETE, GET, HEAD, PUT"
+
+
+def test_the_name_of_y_and_the_units_are_shown_but_never_compared(http, twin, path):
+    captions = {"target": "cost", "units": {"age": "yr", "cost": "<€>"}}
+    assert (
+        captions.items() <= ok(http.put(path, json={"features": ["age"]} | captions), 201).items()
+    )
+    assert captions.items() <= ok(twin.http.get(path)).items()
+    assert ok(http.put(path, json={"features": ["age"], "target": "price"}))["target"] == "cost"
+    refused(http.put(f"{path}2", json={"p": 1, "units": {"a": "m" * 257}}), 422, "the unit")
