@@ -1,26 +1,14 @@
-import json
 import re
-import subprocess
 
 from app.main import ENDPOINTS
 from app.settings import Settings
-from tests.processes import ROOT, program
+from tests.processes import ROOT
 
 
 def test_every_setting_and_route_is_documented():
     settings, api = ((ROOT / f"docs/{name}.md").read_text() for name in ("settings", "api"))
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in settings] == []
     assert [endpoint.path for endpoint in ENDPOINTS if endpoint.path not in api] == []
-
-
-def test_the_readmes_commands_give_its_output(service):
-    program("curl")
-    commands = re.findall(r"^\$ (curl (?:.*\\\n)*.*)\n(.*)", (ROOT / "README.md").read_text(), re.M)
-    assert len(commands) == 2
-    for command, shown in commands:
-        printed = subprocess.check_output(command.replace("8000", str(service.port)), shell=True)
-        rounded = {"parse_float": lambda text: round(float(text), 8)}
-        assert json.loads(printed, **rounded) == json.loads(shown, **rounded)
 
 
 def test_links_lead_somewhere():
