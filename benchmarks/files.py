@@ -71,7 +71,7 @@ def _post(service: Service, client: Client, bodies: list[bytes]) -> None:
     _check(client.theta(name, "auto").theta)
 
 
-def comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
+def _comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
     file = _write(folder / "million.csv", bodies := _bodies())
     with Service(folder / "files") as service, Client(service.url) as client:
         sides = {
@@ -89,7 +89,7 @@ def comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
     )
 
 
-def memory(folder: Path) -> Iterator[tuple[str, str]]:
+def _memory(folder: Path) -> Iterator[tuple[str, str]]:
     bodies, peaks = _bodies(), []
     with Service(folder / "file-memory") as service:
         for times in (1, 10):
@@ -99,3 +99,8 @@ def memory(folder: Path) -> Iterator[tuple[str, str]]:
             file.unlink()
         service.stop()
     yield "Peak memory of `olspice send`, for a million rows and ten million", " and ".join(peaks)
+
+
+def results(folder: Path, repeats: int) -> Iterator[Comparison | tuple[str, str]]:
+    yield from _comparisons(folder, repeats)
+    yield from _memory(folder)

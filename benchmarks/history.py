@@ -20,7 +20,7 @@ def _further(model: OnlineSpice, rows: np.ndarray, values: np.ndarray) -> float:
     return timed(lambda: model.update(rows, values), len(rows))
 
 
-def comparisons(repeats: int) -> Iterator[Comparison]:
+def _comparisons(repeats: int) -> Iterator[Comparison]:
     for p in (50, 500):
         rows, values, _ = scene(_SEEN + _TIMED, p)
         sides = {}
@@ -33,7 +33,7 @@ def comparisons(repeats: int) -> Iterator[Comparison]:
         yield Comparison(work, "A plain one", times["history"], times["plain"], 1 / 1.4)
 
 
-def figures(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
+def _figures(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
     for p in (50, 500):
         rows, values, _ = scene(50_000, p)
         model = OnlineSpice(p, sweeps=0, history=True)
@@ -60,3 +60,8 @@ def figures(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
     for place, where in enumerate(("in Redis, keys aside", "of its worker")):
         label = f"With `history` at p = 100, peak memory {where}, up to 100,000 and 1e6 samples"
         yield label, " and ".join(f"{peak[place]:.3g} MB" for peak in peaks)
+
+
+def results(folder: Path, repeats: int) -> Iterator[Comparison | tuple[str, str]]:
+    yield from _comparisons(repeats)
+    yield from _figures(folder, repeats)

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenes import scene
-from benchmarks.timing import duration, timed
+from benchmarks.timing import duration, timed, verdict
 from olspice import Client
 from tests.calls import bearer
 from tests.processes import Service
@@ -71,7 +71,7 @@ def _p99(service: Service) -> list[float]:
     return list(np.percentile(times, 99, axis=0))
 
 
-def figures(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
+def figures(folder: Path, repeats: int) -> Iterator[tuple[str, str, str]]:
     rounds = []
     with (
         Service(folder / "isolation", admin_key=_KEY) as service,
@@ -96,7 +96,8 @@ def figures(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
         ratios = [slow / quick for quick, slow in zip(alone, beside, strict=True)]
         yield (
             f"p99 of a small session's {request}, alone and beside abandoned solves, "
-            f"stalled exports and slow uploads at p = 2,048 (target: within {_TARGET}×)",
+            "stalled exports and slow uploads at p = 2,048",
             f"{duration(statistics.median(alone))} and {duration(statistics.median(beside))}: "
             f"{statistics.median(ratios):.1f}× ({min(ratios):.1f}× to {max(ratios):.1f}×)",
+            verdict(f"within {_TARGET}×", statistics.median(ratios) <= _TARGET),
         )

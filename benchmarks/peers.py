@@ -59,15 +59,16 @@ def _padasip(rows: Array, values: Array) -> Callable[[], Array]:
 
 
 OURS, TRANSCRIPTION = "olspice", "NumPy transcription of Algorithm 1"
+BAYESIAN, RLS = "river BayesianLinearRegression", "padasip FilterRLS"
 # The Bayesian peer and RLS are told the noise level. SGD's rate is near its best for this stream.
 PEERS: dict[str, tuple[Learner, int, float]] = {  # the learner, its stream's length, our target
     TRANSCRIPTION: (transcription, 600, 120),
-    "river BayesianLinearRegression": (
+    BAYESIAN: (
         _river(lambda: linear_model.BayesianLinearRegression(alpha=1, beta=NOISE**-2)),
         2000,
         20,
     ),
-    "padasip FilterRLS": (_padasip, 150, 500),
+    RLS: (_padasip, 150, 500),
     "river LinearRegression (SGD)": (
         _river(lambda: linear_model.LinearRegression(optim.SGD(0.0004), intercept_lr=0)),
         8000,

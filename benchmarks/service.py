@@ -19,6 +19,7 @@ from olspice import Client
 from tests.calls import npy
 from tests.processes import Redis, Service
 
+SINGLE, BATCHED = "Durable JSON POST of one sample, 32 connections", "npy batches of 256, a sample"
 _MEGABYTE = 1e6
 
 
@@ -59,12 +60,9 @@ def comparisons(folder: Path, repeats: int) -> Iterator[Comparison]:
             times = interleave(sides, repeats)
             service.stop()
         yield from fleet.comparisons(folder, repeats, f"{baseline.url}/empty")
-    post = "Durable JSON POST of one sample, 32 connections"
-    yield Comparison(post, "Empty FastAPI route", times["post"], times["empty post"], 0.6)
-    yield Comparison(post, "Rewriting the state in Redis", times["post"], times["rewrite"], 40)
-    yield Comparison(
-        "npy batches of 256, a sample", "The library", times["batch"], times["library"], 0.6
-    )
+    yield Comparison(SINGLE, "Empty FastAPI route", times["post"], times["empty post"], 0.6)
+    yield Comparison(SINGLE, "Rewriting the state in Redis", times["post"], times["rewrite"], 40)
+    yield Comparison(BATCHED, "The library", times["batch"], times["library"], 0.6)
     yield Comparison(
         "`GET theta`, unchanged", "Empty FastAPI route", times["get"], times["empty get"], 0.5
     )
@@ -105,7 +103,7 @@ def _cores(service: Service, repeats: int) -> str:
     return f"{statistics.median(one / two for one, two in zip(*times.values(), strict=True)):.2f}×"
 
 
-def behaviour(folder: Path, repeats: int) -> Iterator[tuple[str, str]]:
+def behaviour(folder: Path, repeats: int) -> Iterator[tuple[str, ...]]:
     with Service(folder / "behaviour") as service, Client(service.url) as client:
         yield "A worker's memory at start", f"{_memory(service):.0f} MB"
         rows, values, _ = scene(8000)

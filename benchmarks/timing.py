@@ -29,6 +29,11 @@ def median(times: Sequence[float]) -> str:
     return duration(statistics.median(times))
 
 
+def verdict(target: str, is_met: bool) -> str:
+    """For the terminal only: the docs give figures, and no targets."""
+    return f"target {target}: {'met' if is_met else 'MISSED'}"
+
+
 @dataclass
 class Comparison:
     work: str
@@ -39,22 +44,44 @@ class Comparison:
     errors: tuple[float, float] | None = None
     """Ours and theirs, in dB, on the same samples."""
 
-    HEADINGS = ("Work", "Ours", "Beside", "Theirs", "Speed ratio (range)", "Target", "Met")
+    HEADINGS = ("Work", "Ours", "Beside", "Theirs", "Speed ratio (range)")
+
+    @property
+    def _ratios(self) -> list[float]:
+        return [theirs / ours for ours, theirs in zip(self.ours, self.theirs, strict=True)]
+
+    @property
+    def ratio(self) -> float:
+        return statistics.median(self._ratios)
+
+    def _spell(self, ratio: float) -> str:
+        return f"{ratio:.0%}" if self.target < 1 else f"{float(f'{ratio:.3g}'):,g}×"
+
+    @property
+    def verdict(self) -> str:
+        return verdict(self._spell(self.target), self.ratio >= self.target)
 
     def row(self) -> list[str]:
-        ratios = [theirs / ours for ours, theirs in zip(self.ours, self.theirs, strict=True)]
-        middle = statistics.median(ratios)
-
-        def spell(ratio: float) -> str:
-            return f"{ratio:.0%}" if self.target < 1 else f"{float(f'{ratio:.3g}'):g}×"
-
         errors = [f", {error:.1f} dB" for error in self.errors] if self.errors else ["", ""]
+        middle, low, high = map(self._spell, (self.ratio, min(self._ratios), max(self._ratios)))
         return [
             self.work,
             median(self.ours) + errors[0],
             self.beside,
             median(self.theirs) + errors[1],
-            f"{spell(middle)} ({spell(min(ratios))} to {spell(max(ratios))})",
-            spell(self.target),
-            "yes" if middle >= self.target else "**no**",
+            f"{middle} ({low} to {high})",
         ]
+
+
+@dataclass
+class Measure:
+    """A figure with no peer beside it."""
+
+    name: str
+    result: str
+    verdict: str = ""
+
+    HEADINGS = ("Measure", "Result")
+
+    def row(self) -> list[str]:
+        return [self.name, self.result]

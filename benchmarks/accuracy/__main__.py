@@ -15,6 +15,7 @@ from benchmarks import pages
 from benchmarks.accuracy import drift, faults, scoreboard, scores, spectra
 from benchmarks.accuracy.scenes import SCENES
 from benchmarks.accuracy.tables import TABLES
+from benchmarks.timing import Measure
 from estimator.warm_up import compile_kernels
 
 _NOISE_SHAPES = ((250, 500), (60, 500), (150, 100), (40, 10))
@@ -42,10 +43,12 @@ def _estimates(pool: Executor, seeds: range, record: bool) -> dict[str, str]:
     by_shape = _each(pool, scores.is_empty_on_noise, _NOISE_SHAPES, more_seeds)
     if record:
         scoreboard.draw(pages.DOCS / "figures/accuracy.png", scenes)
+    summary = scoreboard.summary(scenes, tables, [x for runs in by_shape for x in runs])
+    print(*(f"{measure.name}: {measure.verdict}" for measure in summary), sep="\n", end="\n\n")
     peers = ", ".join(f"{name} {version(name)}" for name in ("scikit-learn", "abess"))
     return {
         "run": f"{len(seeds)} seeds for each row, on {pages.machine()}; {peers}.",
-        "summary": scoreboard.summary(scenes, tables, [x for runs in by_shape for x in runs]),
+        "summary": pages.table(Measure.HEADINGS, map(Measure.row, summary)),
         "scenes": scoreboard.scene_table(scenes),
         "tables": scoreboard.real_table(tables),
     }

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from benchmarks import pages
 from benchmarks.accuracy.peers import PEERS
 from benchmarks.accuracy.scores import ORACLE, OURS, Run
+from benchmarks.timing import Measure, verdict
 
 Results = Mapping[str, Sequence[Run]]
 _ALARMS = {"underfit", "far_from_optimum"}
@@ -70,7 +71,7 @@ def _false_alarms(scenes: Results) -> tuple[int, int]:
     return sum(alarms), len(alarms)
 
 
-def summary(scenes: Results, tables: Results, empty: Sequence[bool]) -> str:
+def summary(scenes: Results, tables: Results, empty: Sequence[bool]) -> list[Measure]:
     ahead = [leads(runs)["auto"] for runs in scenes.values()]
     worst = max(_ratios(runs)["auto"] for runs in tables.values())
     first = next(iter(scenes.values()))
@@ -127,8 +128,7 @@ def summary(scenes: Results, tables: Results, empty: Sequence[bool]) -> str:
             alarms < 0.02 * chances,
         ),
     ]
-    cells = [(a, b.replace("-", "−"), c, "yes" if met else "**no**") for a, b, c, met in rows]
-    return pages.table(("Measure", "Result", "Target", "Met"), cells)
+    return [Measure(a, b.replace("-", "−"), verdict(c, met)) for a, b, c, met in rows]
 
 
 def draw(file: Path, scenes: Results) -> None:
