@@ -9,6 +9,7 @@ import typer
 
 from app.cli.common import CommandError
 from estimator.dictionaries import Dictionary
+from estimator.dictionaries.inputs import SeveralInputs
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 _FLAGS = {flag.name: (kind, flag) for kind in Dictionary.kinds().values() for flag in kind.flags}
@@ -23,7 +24,8 @@ def with_dictionary_flags(command: _Command) -> _Command:
     *own, rest = inspect.signature(command).parameters.values()
     del command.__annotations__[rest.name]
     for name, (_, flag) in _FLAGS.items():
-        annotation = Annotated[str | None, typer.Option(help=f"{flag.help}: {flag.form}.")]
+        needs = f" Needs {_spelt(flag.needs)}." if flag.needs else ""
+        annotation = Annotated[str | None, typer.Option(help=f"{flag.help}: {flag.form}.{needs}")]
         own.append(inspect.Parameter(name, rest.KEYWORD_ONLY, default=None, annotation=annotation))
         command.__annotations__[name] = annotation
     command.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
@@ -38,11 +40,18 @@ def dictionary_from(flags: Mapping[str, str | None]) -> dict[str, Any] | None:
         kind, flag = _FLAGS[name]
         if settings.setdefault("kind", kind.kind) != kind.kind:
             raise CommandError(f"give only one of {' and '.join(map(_spelt, given))}")
+        if flag.needs and flag.needs not in given:
+            raise CommandError(f"{_spelt(name)} needs {_spelt(flag.needs)}")
         try:
-            settings[name] = flag.read(text)
+            settings[flag.setting or name] = flag.read(text)
         except ValueError:
             raise CommandError(f"write {_spelt(name)} as {flag.form}") from None
     return settings or None
+
+
+def takes_named_inputs(dictionary: Mapping[str, Any]) -> bool:
+    """Whether x may be any number of columns, whose names a new session gets as `inputs`."""
+    return issubclass(Dictionary.kinds().get(dictionary["kind"], Dictionary), SeveralInputs)
 
 
 def is_always_complex(dictionary: Mapping[str, Any]) -> bool:

@@ -22,8 +22,12 @@ class Dictionary(ABC):
     """What a request may say. With this, the service offers the kind."""
     flags: ClassVar[tuple[Flag, ...]] = ()
     """How `olspice send` asks for this kind."""
-    input_shape: ClassVar[tuple[int, ...]] = ()
+    format: ClassVar[int] = 1
+    """The oldest storage format whose readers know this kind."""
+    input_shape: tuple[int, ...] = ()
     """The shape of one x."""
+    input_names: list[str] | None = None
+    """The names under which the values of an x may be sent."""
     always_complex: ClassVar[bool] = False
     complex_inputs: ClassVar[bool] = False
     """Whether x is complex in a complex model."""
@@ -68,6 +72,13 @@ class Dictionary(ABC):
     def components(self, theta: Array) -> list[Component]:
         """The non-zero terms, largest first."""
 
+    def column_names(self) -> list[str] | None:
+        """Readable names for the columns, if they have any."""
+        return None
+
+    def check_inputs(self, inputs: Array) -> None:  # noqa: B027
+        """Refuse inputs that are in range themselves, but whose rows would not be."""
+
     def group_size(self, is_complex: bool) -> int:
         """How many neighbouring columns make one term."""
         return 1
@@ -86,6 +97,7 @@ class Dictionary(ABC):
                 f"row 0: {self.kind} takes {one} as each x, but x has shape {inputs.shape}"
             )
         check_range(inputs, "x")
+        self.check_inputs(inputs)
         return inputs
 
 

@@ -41,7 +41,7 @@ class KindSettings(StrictModel):
 
 @dataclass(frozen=True)
 class Flag:
-    """An option of `olspice send` that chooses a kind, and gives the setting of the same name."""
+    """An option of `olspice send` that chooses a kind, and gives one of its settings."""
 
     name: str
     help: str
@@ -49,3 +49,7 @@ class Flag:
     """Turns the option's text into the setting, or raises ValueError."""
     form: str
     """How to write it, for the message if `read` fails."""
+    setting: str | None = None
+    """The setting's name, if it is not the flag's."""
+    needs: str | None = None
+    """Another flag, without which this one means nothing."""

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator.arrays import Array, Indices, Reals, as_values, as_weights
-from estimator.dictionaries import Component, Dictionary, Sinusoids
+from estimator.dictionaries import Arx, Component, Dictionary, Sinusoids
 from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
+from estimator.models import lags, response, review
 from estimator.models.history.timeline import DEFAULT_SLICES
 from estimator.models.interface import Runs
 from estimator.models.online import OnlineSpice
 from estimator.models.recursion import sample_dtype
 from estimator.models.sources import as_runs
-from estimator.solvers.estimates import Estimate
+from estimator.solvers import Estimate, Solver, UncertainEstimate
+from estimator.state.manifest import Saved
 
 _BLOCK_ENTRIES = 2**16  # Rows are built this many entries at a time, however long the batch.
 
@@ -39,6 +41,28 @@ def expand(
 
 def _or_silence(history: Array | None, memory: int, inputs: Array) -> Array:
     return np.zeros((memory, *inputs.shape[1:]), inputs.dtype) if history is None else history
+
+
+def predictions(
+    dictionary: Dictionary,
+    estimate: Estimate,
+    inputs: Array,
+    weights: Reals,
+    history: Array | None,
+    level: float | None,
+) -> Array:
+    """A row of predictions for checked inputs; with `level`, also lower and upper bounds."""
+    if isinstance(dictionary, Arx):
+        return response.run_forward(dictionary, estimate, inputs, weights, history, level)
+    blocks = expand(dictionary, inputs, history, estimate.theta.dtype.kind == "c")
+    return np.hstack([row_predictions(estimate, h, weights[place], level) for place, h in blocks])
+
+
+def row_predictions(estimate: Estimate, rows: Array, weights: Reals, level: float | None) -> Array:
+    bounds = ()
+    if level and hasattr(estimate, "interval"):
+        bounds = estimate.interval(rows, level, weights)
+    return np.array([estimate.predict(rows), *bounds])
 
 
 class DictionarySpice(OnlineSpice):
@@ -73,6 +97,7 @@ class DictionarySpice(OnlineSpice):
             intercept,
             sweeps,
             forgetting,
+            features=dictionary.column_names(),
             robust=robust,
             history=history,
             history_slices=history_slices,
@@ -112,24 +137,105 @@ class DictionarySpice(OnlineSpice):
             )
 
     def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
-        memory, start = self.dictionary.memory, 0
-        if not memory:
+        dictionary, memory, start = self.dictionary, self.dictionary.memory, 0
+        if not (memory or isinstance(dictionary, Arx)):
             self._learn_expanded(inputs, values, weights, self.senders.slots(sources), None)
             return
         for source, count in sources or [("", len(values))] * bool(len(values)):
             run, history = slice(start, start + count), self.histories.get(source)
+            samples = inputs[run], values[run], weights[run]
             slots = self.senders.slots([(source, count)])
-            self._learn_expanded(inputs[run], values[run], weights[run], slots, history)
-            recent = [_or_silence(history, memory, inputs), inputs[run][-memory:]]
-            self.histories[source] = np.concatenate(recent)[-memory:].copy()
+            if isinstance(dictionary, Arx):
+                history = lags.learn_run(self, dictionary, samples, history, slots)
+            else:
+                self._learn_expanded(*samples, slots, history)
+                recent = [_or_silence(history, memory, inputs), inputs[run][-memory:]]
+                history = np.concatenate(recent)[-memory:].copy()
+            if memory:
+                self.histories[source] = history
             start += count
 
-    def rows(self, x: ArrayLike, source: str | None = None) -> Array:
-        """The rows for `x`, as `Estimate.predict` takes them. They continue `source`, if given."""
-        inputs = self.dictionary.as_inputs(x, self.is_complex)
+    def saved(self) -> Saved:
+        saved = super().saved()
+        if not (isinstance(self.dictionary, Arx) and self.histories):
+            return saved
+        is_unknown = np.isnan(histories := np.asarray(saved.arrays["histories"]))
+        # A saved state holds no NaN.
+        marked = {"histories": np.where(is_unknown, 0, histories), "unknown": is_unknown.view("u1")}
+        return saved._replace(arrays={**saved.arrays, **marked})
+
+    def online(self) -> Estimate:
+        if not review.needs_review(self.dictionary):
+            return super().online()
+        return review.reviewed(super().online(), self.dictionary, self.unfolded(detached=False))
+
+    def _solver(self, estimate: str, options: dict[str, Any]) -> Solver:
+        return review.with_review(super()._solver(estimate, options), self.dictionary)
+
+    def rows(self, x: ArrayLike, source: str | None = None, *, y: ArrayLike | None = None) -> Array:
+        """The rows for `x`, as `Estimate.predict` takes them. They continue `source`, if given.
+
+        With feedback they also need the measured `y`, and so give predictions one step ahead.
+        """
+        dictionary, inputs = self.dictionary, self.dictionary.as_inputs(x, self.is_complex)
         history = None if source is None else self.histories.get(source)
-        blocks = [rows for _, rows in expand(self.dictionary, inputs, history, self.is_complex)]
-        return np.concatenate([np.zeros((0, self.p), self.dtype), *blocks])
+        if not isinstance(dictionary, Arx):
+            blocks = expand(dictionary, inputs, history, self.is_complex)
+        elif y is None and dictionary.feedback:
+            raise InvalidInputError("rows with feedback hold the past of y: give y, or use predict")
+        else:
+            values = as_values(np.zeros(len(inputs)) if y is None else y, len(inputs), self.dtype)
+            signals = lags.continued(dictionary, history, inputs, values)
+            blocks = response.filled_rows(dictionary, signals, self.buffers.mean[0, :-1])
+        return np.concatenate([np.zeros((0, self.p), self.dtype), *(rows for _, rows in blocks)])
+
+    def _predictions(
+        self,
+        x: ArrayLike,
+        estimate: Estimate | None,
+        source: str | None,
+        level: float | None = None,
+        weight: ArrayLike | None = None,
+    ) -> Array:
+        inputs, estimate = self.dictionary.as_inputs(x, self.is_complex), estimate or self.auto()
+        if estimate.theta.shape != (self.p,) or estimate.theta.dtype != self.dtype:
+            raise InvalidInputError("the estimate is from a model with other columns")
+        if level and not isinstance(estimate, UncertainEstimate):
+            raise InvalidInputError(f"{estimate.name} has no intervals: use auto, refit or ls")
+        if not len(inputs):
+            return np.zeros((3, 0), self.dtype)
+        history = None if source is None else self.histories.get(source)
+        weights = as_weights(weight, len(inputs))
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = predictions(self.dictionary, estimate, inputs, weights, history, level)
+        if not (is_finite := np.isfinite(found).all(axis=0)).all():
+            raise InvalidInputError(f"row {np.argmin(is_finite)}: the prediction overflows")
+        return found
+
+    def predict(
+        self, x: ArrayLike, estimate: Estimate | None = None, source: str | None = None
+    ) -> Array:
+        """The expected y for raw inputs, from `estimate` or else from `auto`.
+
+        They continue `source`, if given. With feedback, each prediction feeds the next.
+        """
+        predicted: Array = self._predictions(x, estimate, source)[0]
+        return predicted
+
+    def interval(
+        self,
+        x: ArrayLike,
+        estimate: Estimate | None = None,
+        source: str | None = None,
+        *,
+        level: float = 0.95,
+        weight: ArrayLike | None = None,
+    ) -> tuple[Array, Array]:
+        """Lower and upper bounds around `predict`, for new samples of this weight."""
+        if not 0 < level < 1:
+            raise InvalidInputError(f"level must lie between 0 and 1, not {level!r}")
+        _, lower, upper = self._predictions(x, estimate, source, level, weight)
+        return lower, upper
 
     def components(self, estimate: Estimate | None = None) -> list[Component]:
         """The terms of an estimate, or of the running one, largest first."""

@@ -1,21 +1,23 @@
 """Sessions that run OL-SPICE: on rows, or on raw inputs that a dictionary expands."""
 
-from collections.abc import Iterator
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from estimator.arrays import MAX_MAGNITUDE, Array, Reals
-from estimator.dictionaries import Dictionary
+from estimator.dictionaries import Arx, Dictionary
 from estimator.errors import InvalidInputError, InvalidStateError
 from estimator.kernels.buffers import buffer_bytes
-from estimator.models.expansion import DictionarySpice, expand
+from estimator.models.expansion import DictionarySpice, predictions, row_predictions
 from estimator.models.history import saving
 from estimator.models.history.timeline import slice_bytes
 from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice, history_bytes, state_bytes
 from estimator.models.recursion import NO_FORGETTING
+from estimator.models.response import steady_state
+from estimator.models.review import with_review
 from estimator.models.screen import check_screen_sources, load_screen, screen_bytes
 from estimator.solvers import SOLVERS, Estimate
 from estimator.state import sums
@@ -43,6 +45,10 @@ class LinearSpec(Spec):
             self.p = dictionary.size(self.is_complex)
             self.input_shape, self.keeps_history = dictionary.input_shape, dictionary.memory > 0
             self.input_dtype = np.dtype(dictionary.input_dtype(self.is_complex))
+            self.input_names = dictionary.input_names
+            self.keeps_gaps = self.keeps_history and isinstance(dictionary, Arx)
+            solvers = {name: with_review(each, dictionary) for name, each in SOLVERS.items()}
+            self.solvers = solvers  # type: ignore[misc]
         else:
             self.p = int(settings["p"]) if self.features is None else len(self.features)
             self.input_name, self.input_shape, self.input_dtype = "h", (self.p,), self.dtype
@@ -53,7 +59,17 @@ class LinearSpec(Spec):
 
     @property
     def format(self) -> int:
-        return 2 if self.robust or self.time_unit or self.history_slices else 1
+        if self.robust or self.time_unit or self.history_slices:
+            return 2
+        return self.dictionary.format if self.dictionary else 1
+
+    @property
+    def column_names(self) -> list[str] | None:
+        return self.dictionary.column_names() if self.dictionary else self.features
+
+    def check_inputs(self, inputs: Array) -> None:
+        if self.dictionary:
+            self.dictionary.check_inputs(inputs)
 
     def create(self) -> OnlineSpice:
         names = ("dtype", "intercept", "sweeps", "forgetting")
@@ -95,11 +111,19 @@ class LinearSpec(Spec):
     def _read_histories(self, archive: Archive, sources: list[str]) -> dict[str, Array]:
         if self.dictionary is None or not self.keeps_history:
             raise InvalidStateError("the state lists sources, but its model keeps no history")
-        shape = (len(sources), self.dictionary.memory, *self.input_shape)
+        shape = (len(sources), *self._history_shape)
         histories = archive.array("histories", shape, self.input_dtype).astype(self.input_dtype)
         if np.abs(histories.view(float)).max() > MAX_MAGNITUDE:
             raise InvalidStateError("the histories hold a value that no sample could have")
+        if self.keeps_gaps:
+            histories[archive.array("unknown", shape, np.uint8) > 0] = np.nan
         return dict(zip(sources, histories, strict=True))
+
+    @property
+    def _history_shape(self) -> tuple[int, ...]:
+        if isinstance(self.dictionary, Arx):
+            return self.dictionary.memory, self.dictionary.width + 1
+        return self.dictionary.memory if self.dictionary else 0, *self.input_shape
 
     def predict(
         self,
@@ -109,21 +133,17 @@ class LinearSpec(Spec):
         history: Array | None,
         level: float | None,
     ) -> Array:
-        blocks: Iterator[tuple[slice, Array]] = iter([(slice(None), inputs)])
         if self.dictionary:
-            blocks = expand(self.dictionary, inputs, history, self.is_complex)
-        parts = []
-        for place, rows in blocks:
-            bounds = ()
-            if level and hasattr(estimate, "interval"):
-                bounds = estimate.interval(rows, level, weights[place])
-            parts.append(np.array([estimate.predict(rows), *bounds]))
-        return np.concatenate(parts, axis=1)
+            return predictions(self.dictionary, estimate, inputs, weights, history, level)
+        return row_predictions(estimate, inputs, weights, level)
 
     def interpret(self, estimate: Estimate) -> dict[str, Any]:
+        fields: dict[str, Any] = {"features": names} if (names := self.column_names) else {}
         if self.dictionary:
-            return {"components": self.dictionary.components(estimate.theta)}
-        return {"features": self.features} if self.features else {}
+            fields["components"] = self.dictionary.components(estimate.theta)
+        if isinstance(self.dictionary, Arx):
+            fields["gains"] = steady_state(self.dictionary, estimate)[0]
+        return fields
 
     @cached_property
     def work_per_sample(self) -> float:
@@ -149,7 +169,8 @@ class LinearSpec(Spec):
         return 8 * state_bytes(self.p, self.dtype, robust=False) + 2 * self._history_bytes
 
     def memory_bytes(self, max_sources: int) -> int:
-        histories = max_sources * (self.p * self.dtype.itemsize + 300) * self.keeps_history
+        entries = max(math.prod(self._history_shape), self.p)
+        histories = max_sources * (entries * self.dtype.itemsize + 300) * self.keeps_history
         watching = (
             13 * self.p * self.dtype.itemsize + screen_bytes(self.p, self.dtype) * self.robust
         )

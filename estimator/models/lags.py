@@ -1,0 +1,88 @@
+"""Learning from a plant's samples, whose rows reach back into their source's history.
+
+In a history, NaN stands for a value that never arrived: one from before the source's first sample,
+or one that was missing. A sample whose row would hold such a value is *passed over*. It has a
+number, and counts in n, but stays out of the statistics.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimator.arrays import Array, Indices, Reals
+from estimator.dictionaries import Arx
+from estimator.models.history.timeline import BLOCK
+
+if TYPE_CHECKING:
+    from estimator.models.expansion import DictionarySpice
+
+_BLOCK_ENTRIES = 2**16  # Rows are built this many entries at a time, however long the batch.
+
+
+def continued(arx: Arx, history: Array | None, inputs: Array, values: Array) -> Array:
+    """The history, and then these samples."""
+    signals = arx.signals(inputs, values)
+    if history is None:
+        history = np.full((arx.memory, arx.width + 1), np.nan, signals.dtype)
+    return np.concatenate([history, signals])
+
+
+def lagged_rows(arx: Arx, signals: Array) -> Iterator[tuple[slice, Array]]:
+    """The rows for what `continued` gave, block by block, each with its place."""
+    step = max(_BLOCK_ENTRIES // arx.size(False), 1)
+    for start in range(0, len(signals) - arx.memory, step):
+        block = signals[start : start + step + arx.memory]
+        yield slice(start, start + step), np.ascontiguousarray(arx.rows(block, False))
+
+
+def _pass_over(model: "DictionarySpice", values: Array, slot: int) -> None:
+    count, source = len(values), model.senders.table[slot]
+    if model.screen and not source["n"]:  # A robust model starts a newcomer at the usual level.
+        source["level"] = model.screen.gate[0]["level"]
+    model.discarded += count
+    source["n"] += count
+    source["last_real"], source["last_imag"] = values[-1].real, values[-1].imag
+    if timeline := model.timeline:
+        for start in range(0, count, BLOCK):
+            size = min(count - start, BLOCK)
+            timeline.append(np.zeros((size, model.p)), np.zeros(size), np.zeros((size, 2)))
+            for block in timeline.blocks:
+                block.marks[max(timeline.n - size + 1 - block.first, 0) :] = 0
+
+
+def _stretches(is_whole: Array) -> Iterator[slice]:
+    borders = np.flatnonzero(is_whole[1:] != is_whole[:-1]) + 1
+    for start, stop in itertools.pairwise([0, *borders.tolist(), len(is_whole)]):
+        if stop > start:
+            yield slice(start, stop)
+
+
+def learn_run(
+    model: "DictionarySpice",
+    arx: Arx,
+    samples: tuple[Array, Array, Reals],
+    history: Array | None,
+    slots: Indices,
+) -> Array:
+    """Learn from one source's inputs, values and weights, and return its new history.
+
+    One that lacks a value of its own is no sample, and has no number. It only holds its place.
+    """
+    inputs, values, weights = samples
+    signals = continued(arx, history, inputs, values)
+    is_unknown = np.isnan(signals)
+    for block, rows in lagged_rows(arx, signals):
+        if not is_unknown[block.start : block.stop + arx.memory].any():
+            model.learn(rows, values[block], weights[block], slots)
+            continue
+        is_sample = ~is_unknown[arx.memory :][block].any(axis=1)
+        rows, y, weight = rows[is_sample], values[block][is_sample], weights[block][is_sample]
+        is_whole = np.asarray(~np.isnan(rows).any(axis=1))
+        for part in _stretches(is_whole):
+            if is_whole[part.start]:
+                model.learn(rows[part], y[part], weight[part], slots)
+            else:
+                _pass_over(model, y[part], int(slots[0]))
+    return signals[len(values) :].copy()

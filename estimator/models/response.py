@@ -1,0 +1,156 @@
+"""What an estimate says of a plant: its gains, whether it is stable, and its answer to inputs.
+
+With A(q) = 1 − Σ aₖ q⁻ᵏ from the feedback terms, the model is A(q) y = B(q) x + intercept + noise.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from estimator.arrays import Array, Reals
+from estimator.dictionaries import Arx
+from estimator.models.lags import continued, lagged_rows
+from estimator.solvers import Caveat, Estimate, UncertainEstimate
+
+UNSTABLE = Caveat(
+    "unstable",
+    "The feedback terms make this model unstable: it has no steady state, and predictions over "
+    "many steps run away. If the plant does settle, send a longer record or use less feedback.",
+)
+NEARLY_UNSTABLE = Caveat(
+    "unstable",
+    "The samples cannot tell this model from one that never settles, so its gains may be far off. "
+    "If the plant integrates its input, model the steps of y. Otherwise send a longer record.",
+)
+
+
+def is_stable(feedback: Array) -> bool:
+    """Whether all poles lie inside the unit circle, by Schur and Cohn's test."""
+    if np.abs(feedback).sum() < 1 - 1e-9:
+        return True
+    tail = -np.trim_zeros(feedback, "b")
+    while len(tail):
+        if not abs(last := tail[-1]) < 1 - 1e-9:
+            return False
+        tail = (tail[:-1] - last * tail[-2::-1].conj()) / (1 - abs(last) ** 2)
+    return True
+
+
+def _error_of(estimate: Estimate, slopes: Array) -> float | None:
+    """The standard error of slopes @ theta, if the estimate can tell."""
+    if not isinstance(estimate, UncertainEstimate) or estimate._doubt is None:
+        return None
+    if not np.isfinite(estimate.std_error[slopes[estimate.support] != 0]).all():
+        return None
+    columns, root, moments = estimate._doubt
+    used = np.flatnonzero(slopes[columns])
+    error = float(np.linalg.norm((slopes[columns] / moments.norms[columns])[used] @ root[used]))
+    return error if 0 < error < np.inf else None
+
+
+def steady_state(arx: Arx, estimate: Estimate) -> tuple[list[dict[str, Any]], tuple[Caveat, ...]]:
+    """Each input's gain B(1) / A(1), which is None if there is no steady state; and warnings."""
+    forward, feedback = arx.split(estimate.theta)
+    gains: list[dict[str, Any]] = [
+        {"input": arx.label(i), "gain": None, "std_error": None} for i in range(arx.width)
+    ]
+    with np.errstate(all="ignore"):
+        if not is_stable(feedback):
+            return gains, (UNSTABLE,)
+        leak = 1 - feedback.sum()
+        for place, gain in enumerate(forward.sum(axis=1) / leak):
+            slopes = np.zeros_like(estimate.theta)
+            own, of_feedback = arx.split(slopes)
+            own[place], of_feedback[:] = 1 / leak, gain / leak
+            gains[place] |= {"gain": gain.item(), "std_error": _error_of(estimate, slopes)}
+        slopes = np.zeros_like(estimate.theta)
+        arx.split(slopes)[1][:] = 1
+        # Least squares puts an integrator's pole up to about three errors inside the circle.
+        is_doubtful = abs(leak) < 3 * (_error_of(estimate, slopes) or 0)
+    return gains, (NEARLY_UNSTABLE,) * bool(is_doubtful)
+
+
+class _Feedback:
+    """1 / A(q), for a signal that comes in blocks along its first axis."""
+
+    def __init__(self, feedback: Array) -> None:
+        self._denominator = np.append(1, -np.trim_zeros(feedback, "b"))
+        self._state: Array | None = None
+
+    def __call__(self, block: Array) -> Array:
+        if (order := len(self._denominator) - 1) == 0 or not block.size:
+            return block
+        from scipy.signal import lfilter  # Only here, as it takes half a second to load.
+
+        if self._state is None:
+            self._state = np.zeros((order, *block.shape[1:]), self._denominator.dtype)
+        filtered, self._state = lfilter([1.0], self._denominator, block, 0, self._state)
+        return np.asarray(filtered)
+
+
+def filled_rows(
+    arx: Arx, signals: Array, usual_row: Array | float
+) -> Iterator[tuple[slice, Array]]:
+    """`lagged_rows`, with `usual_row` in place of the values that are not known."""
+    for place, rows in lagged_rows(arx, signals):
+        yield place, np.where(np.isnan(rows), usual_row, rows)
+
+
+def _noise_gain(feedback: Array, weights: Reals) -> Reals:
+    """The variance that each step has from the noise of all steps so far, if that of one is 1."""
+    if not feedback.any():
+        return 1 / weights
+    impulse = np.zeros(len(weights), feedback.dtype)
+    impulse[0] = 1
+    echo = np.abs(_Feedback(feedback)(impulse)) ** 2
+    if (weights == weights[0]).all():
+        return np.cumsum(echo / weights[0], dtype=np.float64)
+    # An FFT would lose the small terms beside the large ones, so the echo's tail is cut instead.
+    length = 1 + int(np.flatnonzero(~(echo < 1e-12 * weights.min() / weights.max()))[-1])
+    return np.asarray(np.convolve(1 / weights, echo[:length])[: len(weights)], float)
+
+
+def _half_widths(
+    arx: Arx, estimate: UncertainEstimate, signals: Array, weights: Reals, level: float
+) -> Array:
+    """Both the noise and the error of theta feed back. The latter is taken to first order."""
+    estimate.interval(np.zeros(len(estimate.theta)), level)
+    assert estimate._doubt
+    parts = estimate.theta.itemsize // 8
+    one_step = -stdtrit(parts * estimate.degrees_of_freedom, (1 - level) / 2)
+    one_step *= (1 + 1j) * 0.5**0.5 if parts == 2 else 1
+    (columns, root, moments), feedback = estimate._doubt, arx.split(estimate.theta)[1]
+    through, from_theta = _Feedback(feedback), []
+    for _, rows in filled_rows(arx, signals, moments.mean_h):
+        centred = (rows[:, columns] - moments.mean_h[columns]) / moments.norms[columns]
+        from_theta.append(np.linalg.norm(through(centred) @ root, axis=1))
+    of_the_mean = moments.has_intercept * moments.inflation / moments.weight
+    of_the_mean *= np.abs(_Feedback(feedback)(np.ones(len(weights)))) ** 2
+    noise = estimate.noise_std * np.sqrt(_noise_gain(feedback, weights) + of_the_mean)
+    widths: Array = one_step * np.hypot(noise, np.concatenate(from_theta))
+    return widths
+
+
+def run_forward(
+    arx: Arx,
+    estimate: Estimate,
+    inputs: Array,
+    weights: Reals,
+    history: Array | None,
+    level: float | None,
+) -> Array:
+    """A row of predictions, each of which feeds the next; with `level`, also rows of bounds.
+
+    What the history does not tell is taken from the estimate's `usual_row`.
+    """
+    signals = continued(arx, history, inputs, np.zeros(len(inputs), estimate.theta.dtype))
+    usual = 0.0
+    driven = [rows @ estimate.theta for _, rows in filled_rows(arx, signals, usual)]
+    predicted = _Feedback(arx.split(estimate.theta)[1])(np.concatenate(driven) + estimate.intercept)
+    if not (level and isinstance(estimate, UncertainEstimate)):
+        return predicted[None]
+    signals[arx.memory :, -1] = predicted
+    half = _half_widths(arx, estimate, signals, weights, level)
+    return np.array([predicted, predicted - half, predicted + half])

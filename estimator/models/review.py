@@ -1,0 +1,63 @@
+"""What a dictionary adds to a finished estimate: a plant's gains, or a warning about a curve."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from estimator.dictionaries import Arx, Dictionary, Polynomial
+from estimator.models.response import steady_state
+from estimator.solvers import Caveat, Estimate, Solver
+from estimator.solvers.diagnostics import ILL_CONDITIONED
+from estimator.solvers.estimates import distinct
+from estimator.statistics import Statistics
+
+_Estimate = TypeVar("_Estimate", bound=Estimate)
+
+
+def _far_from_origin(polynomial: Polynomial, statistics: Statistics) -> tuple[Caveat, ...]:
+    """The powers of an input that is far from zero look alike, so Γ loses what tells them apart.
+
+    A sparse estimate then leaves the higher terms out, and no check on Γ can miss them.
+    """
+    moments = statistics.moments
+    if polynomial.degree < 2 or moments.n <= polynomial.degree:
+        return ()
+    means, norms = moments.mean_h[: polynomial.width], moments.norms[: polynomial.width]
+    is_far = (np.abs(means) * np.sqrt(moments.weight) > 1.5 * norms) & (norms > 0)
+    for place in np.flatnonzero(is_far).tolist():
+        columns = polynomial.powers_of(place)
+        gram = statistics.unit_gram(columns[moments.norms[columns] > 0])
+        if np.linalg.eigvalsh(gram)[0] < ILL_CONDITIONED / 10:
+            spread = norms[place] / np.sqrt(moments.weight)
+            middle = round(
+                polynomial.origin[place] + means[place].real, -int(np.log10(spread) // 1)
+            )
+            detail = (
+                f"The input {polynomial.label(place)!r} is so far from zero that its powers can "
+                "hardly be told apart, and terms may be missing or wrong. Send the samples to a "
+                f"new session whose origin for it is about {middle:.15g}, or use a lower degree."
+            )
+            return (Caveat("ill_conditioned", detail),)
+    return ()
+
+
+def needs_review(dictionary: Dictionary | None) -> bool:
+    return isinstance(dictionary, Arx | Polynomial)
+
+
+def reviewed(estimate: _Estimate, dictionary: Dictionary, statistics: Statistics) -> _Estimate:
+    if isinstance(dictionary, Arx):
+        _, warnings = steady_state(dictionary, estimate)
+        warnings = (*estimate.warnings, *warnings)
+        return replace(estimate, warnings=warnings)
+    if isinstance(dictionary, Polynomial) and (found := _far_from_origin(dictionary, statistics)):
+        return replace(estimate, warnings=distinct(*found, *estimate.warnings))
+    return estimate
+
+
+def with_review(solver: Solver, dictionary: Dictionary) -> Solver:
+    def solve(statistics: Statistics, *arguments: Any, **options: Any) -> Estimate:
+        return reviewed(solver.solve(statistics, *arguments, **options), dictionary, statistics)
+
+    return replace(solver, solve=solve) if needs_review(dictionary) else solver
