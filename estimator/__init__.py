@@ -17,7 +17,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from estimator.dictionaries import Dictionary, Fir, Fourier2d, Sinusoids
+    from estimator.dictionaries import Arx, Dictionary, Fir, Fourier2d, Polynomial, Sinusoids
     from estimator.errors import (
         BorderError,
         EstimatorError,
@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 
 # SpiceRegressor is left out, or `import *` would need scikit-learn, which is optional.
 __all__ = [
+    "Arx",
     "AutoEstimate",
     "BorderError",
     "Caveat",
@@ -68,6 +69,7 @@ __all__ = [
     "OnlineLasso",
     "OnlineRLS",
     "OnlineSpice",
+    "Polynomial",
     "RefitEstimate",
     "Sinusoids",
     "Spectrum",

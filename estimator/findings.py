@@ -63,6 +63,8 @@ class Findings(NamedTuple):
     """An early sample whose y stands far apart from all others."""
     early_input: Culprit | None = None
     worst_source: WorstSource | None = None
+    running_start: Culprit | None = None
+    """The first sample of a source whose plant was running before it, which `fir` cannot know."""
     is_partial: bool = False
     """Whether the estimate covers only some of the samples that these findings are about."""
     is_empty_window: bool = False
@@ -73,11 +75,12 @@ class Findings(NamedTuple):
         """What holds for an estimate from the samples with these numbers alone."""
         if has_oldest and has_newest:
             return self
-        worst, value, row = (
+        worst, value, row, start = (
             culprit if culprit and first <= culprit.number <= last else None
-            for culprit in (self.worst, self.early_value, self.early_input)
+            for culprit in (self.worst, self.early_value, self.early_input, self.running_start)
         )
-        found = self._replace(worst=worst, early_value=value, early_input=row, is_partial=True)
+        found = self._replace(worst=worst, early_value=value, early_input=row)
+        found = found._replace(running_start=start, is_partial=True)
         if has_newest:
             return found._replace(ordinary_share=0.0)
         return found._replace(
@@ -101,9 +104,19 @@ class Findings(NamedTuple):
         # One wild sample spoils the predictions after it, which is no drift.
         if outliers and not (self.worst and self.worst.energy < self.excess / 2):
             drift = None
-        found = {"outliers": outliers, "drift": drift, "much_set_aside": self._second_law()}
+        found = {"not_at_rest": self._not_at_rest(), "outliers": outliers, "drift": drift}
+        found["much_set_aside"] = self._second_law()
         found["uncertain_change"] = _CORRELATED if self.is_cut_in_doubt else None
         return [(code, detail) for code, detail in found.items() if detail]
+
+    def _not_at_rest(self) -> str | None:
+        if not self.running_start:
+            return None
+        return (
+            f"The plant was running before {self.running_start}, but fir takes the input to have "
+            "been zero until then. That can ruin the response and its gain. Send the samples to an "
+            "arx session (--lags in place of --taps), which waits until it has seen every lag."
+        )
 
     def _stuck_input(self) -> str | None:
         """A long run of one value is believed even by a robust model."""

@@ -84,7 +84,8 @@ def _predictions(
 async def predict(call: Call) -> Response:
     """Predict y for new inputs.
 
-    A fir session continues the history of `source`, or without one starts from silence.
+    A fir or arx session continues the history of `source`. Without one it starts from silence, or
+    an arx session with an intercept from its samples' means. Each arx prediction feeds the next.
     """
     given, compute, limits = (
         call.query(PredictQuery),

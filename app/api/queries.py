@@ -87,9 +87,9 @@ def _split(text: str, names: Sequence[str]) -> Iterator[str]:
 
 def _indices(option: str, text: str, spec: Spec) -> tuple[int, ...]:
     """Columns by name, or else by index from 0."""
-    places = {name: index for index, name in enumerate(spec.features or ())}
+    places = {name: index for index, name in enumerate(spec.column_names or ())}
     found = set()
-    for part in _split(text, spec.features or ()):
+    for part in _split(text, spec.column_names or ()):
         name = part if part in places else part.strip()
         if name in places:
             found.add(places[name])

@@ -57,7 +57,7 @@ async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
     except (InvalidError, TooLargeError, EstimatorError):
         await live.sync()  # The cached settings may be those of a deleted session.
         raise
-    if not write.samples:
+    if not (write.samples or live.spec.keeps_gaps):
         return await _nothing_to_add(call, live, report)
     return receipt(live, write, await live.write(write), report)
 
@@ -79,7 +79,7 @@ def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, A
     batch = body.batch(spec)
     sources = [source for source, _ in batch.sources]
     write = write_of(
-        call, body.data, encode_batch(batch), len(batch), sources, encode_senders(batch)
+        call, body.data, encode_batch(batch), batch.samples, sources, encode_senders(batch)
     )
     return write, batch.report
 

@@ -51,7 +51,7 @@ class Inputs(StrictModel):
     x: Number | list[Number] | list[list[float]] | None = None
     weight: Annotated[float, Field(gt=0)] | list[float] | None = None
     source: str | list[str] | None = Field(
-        None, description="The device. With fir, whose history this continues"
+        None, description="The device. With fir or arx, whose history this continues"
     )
 
 
@@ -160,6 +160,21 @@ class DiscardReceipt(Numbers):
     duplicate: bool
 
 
+class Gain(BaseModel):
+    input: str
+    gain: Number | None = Field(description="In the steady state; null if the model has none")
+    std_error: float | None = Field(description="Null if the estimate cannot tell")
+
+
+class InputRange(BaseModel):
+    """That of evenly spread values with the same mean and variance as the samples."""
+
+    input: str
+    low: float
+    mean: float
+    high: float
+
+
 class _CommonEstimate(BaseModel):
     id: str
     estimate: str
@@ -180,6 +195,8 @@ class _CommonEstimate(BaseModel):
     warnings: list[Caveat]
     features: list[str] | None = None
     components: list[dict[str, Any]] | None = Field(None, description="Largest first")
+    inputs: list[InputRange] | None = Field(None, description="For a real polynomial dictionary")
+    gains: list[Gain] | None = Field(None, description="For an arx dictionary")
     window: Window | None = Field(None, description="The samples that a period came to")
 
 

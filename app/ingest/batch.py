@@ -40,6 +40,8 @@ class Batch:
     """Where `checked` moves `sources` to, if they are only counted and have no history."""
     gaps: NDArray[np.bool_] | None = None
     """Rows to skip. They stay until after the check, so that it counts rows as the sender does."""
+    holes: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+    """For each field with gaps, which of its values are missing."""
     is_named: bool = False
     """Whether the body gave its inputs by name."""
     target: str | None = None
@@ -48,6 +50,11 @@ class Batch:
 
     def __len__(self) -> int:
         return len(self.inputs)
+
+    @property
+    def samples(self) -> int:
+        """The rows that count in n."""
+        return len(self) - (0 if self.gaps is None else int(self.gaps.sum()))
 
 
 def check_rows(count: int, limits: Settings) -> None:
@@ -89,6 +96,7 @@ def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
         )
     inputs = _for_session(inputs, spec.input_dtype, spec.input_name)
     check_range(inputs, spec.input_name)
+    spec.check_inputs(inputs)
     return inputs
 
 
@@ -120,7 +128,11 @@ def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
     batch.values = as_values(_for_session(batch.values, spec.dtype, "y"), count, spec.dtype)
     if batch.weights is not None:
         batch.weights = as_weights(batch.weights, count)
-    if batch.gaps is not None:
+    if batch.gaps is not None and spec.keeps_gaps:  # Without them, later lags would be too short.
+        batch.inputs = np.where(batch.holes.get(spec.input_name, False), np.nan, batch.inputs)
+        is_lost = batch.holes.get("y", False) | batch.holes.get("weight", False)
+        batch.values = np.where(is_lost, np.nan, batch.values)
+    elif batch.gaps is not None:
         count = _drop(batch, batch.gaps)
     for source, _ in batch.sources:
         check_name(source, "the source", limits)

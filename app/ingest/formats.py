@@ -93,6 +93,10 @@ def parse(
         options = _in_unit(options, spec.time_unit)
     if kind == "csv":
         batch = csv.read_table(body, spec, options, limits)
+        if spec and spec.keeps_gaps:  # The reader has left NaN in the rows that it skips.
+            report = dict(batch.report)
+            mark_missing(batch, options.model_copy(update={"missing": []}), spec.input_name)
+            batch.report = report
     else:
         batch = _read_numbers(body, kind, options, spec, limits)
         mark_missing(batch, options, spec.input_name if spec else "h")

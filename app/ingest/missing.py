@@ -81,7 +81,7 @@ def mark_missing(batch: Batch, options: TableOptions, input_name: str) -> None:
                 "Use on_missing=skip"
             )
         gaps |= is_gap.reshape(len(batch), -1).any(axis=1)
-        arrays[name] = np.where(is_gap, 1, array)
+        arrays[name], batch.holes[name] = np.where(is_gap, 1, array), is_gap
     if skips:
         batch.inputs, batch.values = arrays[input_name], arrays["y"]
         batch.weights, batch.gaps = arrays.get("weight"), gaps if gaps.any() else None

@@ -133,6 +133,8 @@ def requested_spec(request: SessionSettings, limits: Settings) -> Spec:
         spec = spec_for(settings | {"history_slices": _slices(request, spec, limits)})
     if request.sweeps > limits.max_sweeps:
         raise InvalidError(f"sweeps is above {limits.max_sweeps} (OLSPICE_MAX_SWEEPS)")
+    for name in spec.input_names or ():
+        check_name(name, "the input", limits)
     seen = set()
     for name in spec.features or ():
         check_name(name, "the feature", limits)

@@ -108,7 +108,7 @@ class Spec(ABC):
     kind: ClassVar[str]
     Settings: ClassVar[type[KindSettings] | None] = None
     always_complex: ClassVar[bool] = False
-    solvers: ClassVar[Mapping[str, Solver]]
+    solvers: Mapping[str, Solver]
     has_online: ClassVar[bool] = False
 
     p = 0
@@ -117,6 +117,10 @@ class Spec(ABC):
     input_name = "x"
     """What a sample calls its input: h for a row, or x for a raw input."""
     input_shape: tuple[int, ...] = ()
+    input_names: list[str] | None = None
+    """The names under which the values of an x may be sent."""
+    keeps_gaps = False
+    """Whether skipped rows reach `absorb`, with NaN for what they lack. They do not count in n."""
     keeps_history = False
     """Whether the model remembers each source's newest inputs."""
     history_slices: int | None = None
@@ -153,6 +157,14 @@ class Spec(ABC):
     @property
     def default_estimate(self) -> str:
         return next(iter(self.solvers))
+
+    @property
+    def column_names(self) -> list[str] | None:
+        """The names that `keep` and `support` take."""
+        return self.features
+
+    def check_inputs(self, inputs: Array) -> None:  # noqa: B027
+        """Refuse inputs that are in range themselves, but that the model could not absorb."""
 
     @abstractmethod
     def create(self) -> Model:

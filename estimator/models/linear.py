@@ -47,8 +47,7 @@ class LinearSpec(Spec):
             self.input_dtype = np.dtype(dictionary.input_dtype(self.is_complex))
             self.input_names = dictionary.input_names
             self.keeps_gaps = self.keeps_history and isinstance(dictionary, Arx)
-            solvers = {name: with_review(each, dictionary) for name, each in SOLVERS.items()}
-            self.solvers = solvers  # type: ignore[misc]
+            self.solvers = {name: with_review(each, dictionary) for name, each in SOLVERS.items()}
         else:
             self.p = int(settings["p"]) if self.features is None else len(self.features)
             self.input_name, self.input_shape, self.input_dtype = "h", (self.p,), self.dtype

@@ -78,9 +78,9 @@ class Monitor:
         if alarms["seen"] + alarms["count"] < SETTLED:
             return NOTHING_FOUND
         totals, worst = buffers.totals[0], None
-        of_y, of_h = wildest_ends(
-            self.ends, buffers.diagonal, totals["energy"], float(totals["n"]), forgetting
-        )
+        # Forgetting goes by a sample's number, which also counts those that were not used.
+        n = float(totals["n"] if forgetting == 1 else self.sources.table["n"].sum())
+        of_y, of_h = wildest_ends(self.ends, buffers.diagonal, totals["energy"], n, forgetting)
         if alarms["worst"]:
             source = self.sources.name(alarms["worst_slot"])
             worst = Culprit(alarms["worst"], int(alarms["worst_number"]), source)

@@ -160,10 +160,11 @@ class Sources:
         if not self.has_names:
             return None
         table = self.table
-        known = np.flatnonzero(table["n"] >= _ENOUGH)
-        if len(known) < 2:
+        # Samples that an arx model passed over count in n, but have no errors.
+        counts = np.minimum(table["n"], table["count"] + SOURCE_BLOCK * (table["old_weight"] > 0))
+        if len(known := np.flatnonzero(counts >= _ENOUGH)) < 2:
             return None
-        counts = np.minimum(table["n"], table["count"] + SOURCE_BLOCK)[known]
+        counts = counts[known]
         variances = self._recent("old_squares")[known] / counts
         order = np.argsort(variances)
         top, usual = order[-1], float(variances[order[(len(order) - 1) // 2]])

@@ -69,6 +69,12 @@ class Estimate:
     """Likewise those that were discarded, or lie outside `window`."""
     window: Window | None = None
     """The samples that were used, if a period was asked for and has any."""
+    gains: list[dict[str, Any]] = field(default_factory=list)
+    """For an arx dictionary, each `input` with its steady-state `gain` and its `std_error`."""
+    inputs: list[dict[str, Any]] = field(default_factory=list)
+    """For a polynomial, each `input` with roughly where its samples lie: `low`, `mean`, `high`."""
+    usual_row: Array | None = field(default=None, repr=False)
+    """For an arx dictionary, what a prediction assumes of a past that it is not told."""
 
     @property
     def n_used(self) -> int:

@@ -30,25 +30,30 @@ class UncertainEstimate(Estimate):
     def lean(self) -> Self:
         return replace(self, _doubt=None)
 
+    def half_width(self, level: float) -> complex:
+        """Of an interval at this level, for an error whose standard deviation is 1."""
+        if not 0 < level < 1:
+            raise InvalidInputError(f"level must lie between 0 and 1, not {level!r}")
+        if self.degrees_of_freedom <= 0:
+            raise InvalidInputError(f"an interval needs more samples than the {self.n_used} so far")
+        if self._doubt is None:
+            raise InvalidInputError("there is no interval, as the solve ran out of time")
+        parts = self.theta.itemsize // 8
+        quantile = -float(stdtrit(parts * self.degrees_of_freedom, (1 - level) / 2))
+        return quantile * (1 + 1j) * 0.5**0.5 if parts == 2 else quantile
+
     def interval(
         self, h: ArrayLike, level: float = 0.95, weight: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """Student-t bounds for new samples of this weight; for complex data, on each part."""
-        if not 0 < level < 1:
-            raise InvalidInputError(f"level must lie between 0 and 1, not {level!r}")
-        if self.degrees_of_freedom <= 0:
-            raise InvalidInputError(f"an interval needs more samples than the {self.n} so far")
-        if self._doubt is None:
-            raise InvalidInputError("there is no interval, as the solve ran out of time")
+        unit = self.half_width(level)
+        assert self._doubt
         columns, root, moments = self._doubt
         rows = as_rows(h, moments.p, self.theta.dtype)
         centred = (rows[:, columns] - moments.mean_h[columns]) / moments.norms[columns]
         of_the_mean = moments.has_intercept * moments.inflation / moments.weight
         noise = self.noise_std * np.sqrt(1 / as_weights(weight, len(rows)) + of_the_mean)
-        spread = np.hypot(noise, np.linalg.norm(centred @ root, axis=1))
-        parts = self.theta.itemsize // 8
-        quantile = -stdtrit(parts * self.degrees_of_freedom, (1 - level) / 2)
-        half = quantile * spread / np.sqrt(parts) * (1 + 1j if parts == 2 else 1)
+        half = unit * np.hypot(noise, np.linalg.norm(centred @ root, axis=1))
         predicted = self.predict(rows)
         return predicted - half, predicted + half
 

@@ -105,6 +105,11 @@ class Timeline:
         steady = list(itertools.accumulate(times, max, initial=self.clock))
         self._arrivals = np.array(steady[1:], float).repeat(counts)
 
+    def expect_only(self, is_coming: Array) -> None:
+        """Of the rows that `expect` announced, only these are samples."""
+        if len(self._arrivals):
+            self._arrivals = self._arrivals[is_coming]
+
     def _next_times(self, count: int) -> Reals | float:
         if not len(self._arrivals):
             return self.clock
@@ -126,6 +131,14 @@ class Timeline:
             marks[new, :TIME], marks[new, TIME] = outcomes[given], self._next_times(count)
             marks[new, IS_KEPT] = 1
             self.n, start = self.n + count, start + count
+
+    def pass_over(self, count: int) -> None:
+        """Number samples that never enter the statistics, as if they were discarded at once."""
+        for start in range(0, count, BLOCK):
+            size = min(count - start, BLOCK)
+            self.append(np.zeros((size, self.p)), np.zeros(size), np.zeros((size, 2)))
+            for block in self.blocks:
+                block.marks[max(self.n - size + 1 - block.first, 0) :] = 0
 
     def _open_block(self) -> None:
         if len(self.blocks) < RAW_BLOCKS:
