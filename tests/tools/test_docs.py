@@ -11,10 +11,15 @@ def test_every_setting_and_route_is_documented():
     assert [endpoint.path for endpoint in ENDPOINTS if endpoint.path not in api] == []
 
 
+def _anchors(page):
+    """As GitHub makes them from headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text().lower(), re.M)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for file, heading in re.findall(r"\]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
-            if heading:
-                assert f"# {heading.replace('-', ' ')}\n" in target.read_text().lower(), heading
+            assert not heading or heading in _anchors(target), (page.name, file, heading)
