@@ -2,13 +2,14 @@
 
 import inspect
 import math
+import operator
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 import typer
 
 from app.cli.common import CommandError
-from estimator.dictionaries import Dictionary
+from estimator.dictionaries import Arx, Dictionary
 from estimator.dictionaries.inputs import SeveralInputs
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
@@ -61,8 +62,26 @@ def is_always_complex(dictionary: Mapping[str, Any]) -> bool:
 
 def takes_signal(settings: dict[str, Any]) -> bool:
     """Whether x is a signal whose earlier values count, and not a time or a place."""
-    is_known = settings["dictionary"]["kind"] in Dictionary.kinds()
-    return is_known and Dictionary.from_settings(settings["dictionary"]).memory > 0
+    if settings["dictionary"]["kind"] not in Dictionary.kinds():
+        return False
+    dictionary = Dictionary.from_settings(settings["dictionary"])
+    return isinstance(dictionary, Arx) or dictionary.memory > 0
+
+
+def keeps_gaps(settings: dict[str, Any]) -> bool:
+    """Whether rows that are skipped must be sent all the same, to keep later lags right."""
+    asked = settings.get("dictionary") or {}
+    return asked.get("kind") == Arx.kind and Dictionary.from_settings(asked).memory > 0
+
+
+def agrees(stored: Mapping[str, Any], asked: Mapping[str, Any]) -> bool:
+    """Whether a session's dictionary is what the flags ask for, however they spell a setting."""
+    if all(stored.get(name) == value for name, value in asked.items()):
+        return True
+    if stored.get("kind") != asked["kind"] or not takes_named_inputs(stored):
+        return False
+    both = ({**stored, **asked}, stored)
+    return operator.eq(*(Dictionary.from_settings(each).arguments() for each in both)) is True
 
 
 def input_width(settings: dict[str, Any]) -> int:

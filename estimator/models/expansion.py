@@ -1,24 +1,29 @@
 """OL-SPICE on raw inputs, which a dictionary expands into rows."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator.arrays import Array, Indices, Reals, as_values, as_weights
-from estimator.dictionaries import Arx, Component, Dictionary, Sinusoids
+from estimator.dictionaries import Arx, Component, Dictionary, Fir, Sinusoids
 from estimator.dictionaries.declaration import time_unit_setting
 from estimator.errors import InvalidInputError
 from estimator.models import lags, response, review
 from estimator.models.history.timeline import DEFAULT_SLICES
 from estimator.models.interface import Runs
 from estimator.models.online import OnlineSpice
+from estimator.models.openings import Openings
+from estimator.models.raw_inputs import by_place, without_holes
 from estimator.models.recursion import sample_dtype
 from estimator.models.sources import as_runs
 from estimator.solvers import Estimate, Solver, UncertainEstimate
 from estimator.state.manifest import Saved
+from estimator.statistics import Moments
 
 _BLOCK_ENTRIES = 2**16  # Rows are built this many entries at a time, however long the batch.
 
@@ -107,24 +112,50 @@ class DictionarySpice(OnlineSpice):
         self.least_distinctness = dictionary.least_distinctness
         self.frequencies = dictionary.frequencies if isinstance(dictionary, Sinusoids) else None
         self.group_size = dictionary.group_size(self.is_complex)
+        self.openings: Openings | None = None
+        if isinstance(dictionary, Fir) and dictionary.memory:
+            self.openings = Openings(dictionary.taps, self.dtype, self.has_intercept)
 
     def _columns(self) -> dict[str, Any]:
         dictionary = {"kind": self.dictionary.kind, **self.dictionary.arguments()}
         return {"dictionary": dictionary, **self._time_unit}
 
+    def _by_place(self, x: Any, skips: bool = False) -> Any:
+        return by_place(x, self.dictionary, self._time_unit.get("time_unit"), skips)
+
+    def _inputs(self, x: Any) -> Array:
+        return self.dictionary.as_inputs(self._by_place(x), self.is_complex)
+
     def observe(
         self,
-        x: ArrayLike,
+        x: Any,
         y: ArrayLike,
         weight: ArrayLike | None = None,
         source: str | Sequence[str] = "",
         *,
         at: datetime | None = None,
+        on_missing: Literal["refuse", "skip"] = "refuse",
     ) -> None:
-        """Learn from one input or many, in order."""
-        inputs = self.dictionary.as_inputs(x, self.is_complex)
+        """Learn from one input or many, in order. `x` may have names, as a frame has, or be dates.
+
+        `on_missing="skip"` leaves out the samples that lack a value. An `Arx` keeps their places.
+        """
+        if on_missing not in ("refuse", "skip"):
+            raise InvalidInputError(f"on_missing must be refuse or skip, not {on_missing!r}")
+        if skips := on_missing == "skip":
+            input_dtype = self.dictionary.input_dtype(self.is_complex)
+            x, x_holes = without_holes(self._by_place(x, skips), input_dtype, "x")
+            y, y_holes = without_holes(y, self.dtype, "y")
+        inputs = self._inputs(x)
         values, weights = as_values(y, len(inputs), self.dtype), as_weights(weight, len(inputs))
         runs = as_runs(source, len(inputs))
+        if skips:
+            inputs[x_holes.reshape(inputs.shape)] = values[y_holes.reshape(-1)] = np.nan
+            if not isinstance(self.dictionary, Arx):
+                kept = lags.is_complete(inputs, values)
+                inputs, values, weights = inputs[kept], values[kept], weights[kept]
+                names = source if isinstance(source, str) else [*itertools.compress(source, kept)]
+                runs = as_runs(names, len(inputs))
         self._expect(at, len(inputs))
         self.absorb(inputs, values, weights, runs)
 
@@ -141,6 +172,8 @@ class DictionarySpice(OnlineSpice):
         if not (memory or isinstance(dictionary, Arx)):
             self._learn_expanded(inputs, values, weights, self.senders.slots(sources), None)
             return
+        if self.timeline and isinstance(dictionary, Arx):
+            self.timeline.expect_only(lags.is_complete(inputs, values))
         for source, count in sources or [("", len(values))] * bool(len(values)):
             run, history = slice(start, start + count), self.histories.get(source)
             samples = inputs[run], values[run], weights[run]
@@ -148,6 +181,8 @@ class DictionarySpice(OnlineSpice):
             if isinstance(dictionary, Arx):
                 history = lags.learn_run(self, dictionary, samples, history, slots)
             else:
+                if self.openings and (history is None or self.openings.watches(source)):
+                    self.openings.note(source, history is None, samples, self.n)
                 self._learn_expanded(*samples, slots, history)
                 recent = [_or_silence(history, memory, inputs), inputs[run][-memory:]]
                 history = np.concatenate(recent)[-memory:].copy()
@@ -155,14 +190,33 @@ class DictionarySpice(OnlineSpice):
                 self.histories[source] = history
             start += count
 
+    def moments(self) -> Moments:
+        moments = super().moments()
+        if start := self.openings and self.openings.running_start(self.n, self.forgetting):
+            return replace(moments, findings=moments.findings._replace(running_start=start))
+        return moments
+
+    def merge(self, other: OnlineSpice) -> None:
+        """Take in a model with the same settings. Its sources continue from the inputs it saw."""
+        earlier = self.n
+        super().merge(other)
+        if self.openings and isinstance(other, DictionarySpice) and other.openings:
+            self.openings.merge(other.openings, earlier, other.histories)
+
+    def discard(self, first: int, last: int) -> None:
+        """Take these samples out for good. They must be the borders of slices, else BorderError."""
+        super().discard(first, last)
+        if self.openings:
+            self.openings.discard(self._timeline().discards)
+
     def saved(self) -> Saved:
-        saved = super().saved()
-        if not (isinstance(self.dictionary, Arx) and self.histories):
-            return saved
-        is_unknown = np.isnan(histories := np.asarray(saved.arrays["histories"]))
-        # A saved state holds no NaN.
-        marked = {"histories": np.where(is_unknown, 0, histories), "unknown": is_unknown.view("u1")}
-        return saved._replace(arrays={**saved.arrays, **marked})
+        fields, arrays, parts = super().saved()
+        added = self.openings.saved() if self.openings else Saved({}, {})
+        if isinstance(self.dictionary, Arx) and self.histories:  # A saved state holds no NaN.
+            unknown = np.isnan(histories := np.asarray(arrays["histories"]))
+            marked = {"histories": np.where(unknown, 0, histories), "unknown": unknown.view("u1")}
+            added = Saved({}, marked)
+        return Saved({**fields, **added.fields}, {**arrays, **added.arrays}, parts)
 
     def online(self) -> Estimate:
         if not review.needs_review(self.dictionary):
@@ -172,12 +226,12 @@ class DictionarySpice(OnlineSpice):
     def _solver(self, estimate: str, options: dict[str, Any]) -> Solver:
         return review.with_review(super()._solver(estimate, options), self.dictionary)
 
-    def rows(self, x: ArrayLike, source: str | None = None, *, y: ArrayLike | None = None) -> Array:
+    def rows(self, x: Any, source: str | None = None, *, y: ArrayLike | None = None) -> Array:
         """The rows for `x`, as `Estimate.predict` takes them. They continue `source`, if given.
 
         With feedback they also need the measured `y`, and so give predictions one step ahead.
         """
-        dictionary, inputs = self.dictionary, self.dictionary.as_inputs(x, self.is_complex)
+        dictionary, inputs = self.dictionary, self._inputs(x)
         history = None if source is None else self.histories.get(source)
         if not isinstance(dictionary, Arx):
             blocks = expand(dictionary, inputs, history, self.is_complex)
@@ -185,19 +239,20 @@ class DictionarySpice(OnlineSpice):
             raise InvalidInputError("rows with feedback hold the past of y: give y, or use predict")
         else:
             values = as_values(np.zeros(len(inputs)) if y is None else y, len(inputs), self.dtype)
-            signals = lags.continued(dictionary, history, inputs, values)
-            blocks = response.filled_rows(dictionary, signals, self.buffers.mean[0, :-1])
+            usual = response.usual_row(dictionary, self.unfolded(detached=False))
+            signals = response.with_assumed_past(dictionary, history, inputs, values, usual)
+            blocks = lags.lagged_rows(dictionary, signals)
         return np.concatenate([np.zeros((0, self.p), self.dtype), *(rows for _, rows in blocks)])
 
     def _predictions(
         self,
-        x: ArrayLike,
+        x: Any,
         estimate: Estimate | None,
         source: str | None,
         level: float | None = None,
         weight: ArrayLike | None = None,
     ) -> Array:
-        inputs, estimate = self.dictionary.as_inputs(x, self.is_complex), estimate or self.auto()
+        inputs, estimate = self._inputs(x), estimate or self.auto()
         if estimate.theta.shape != (self.p,) or estimate.theta.dtype != self.dtype:
             raise InvalidInputError("the estimate is from a model with other columns")
         if level and not isinstance(estimate, UncertainEstimate):
@@ -212,9 +267,7 @@ class DictionarySpice(OnlineSpice):
             raise InvalidInputError(f"row {np.argmin(is_finite)}: the prediction overflows")
         return found
 
-    def predict(
-        self, x: ArrayLike, estimate: Estimate | None = None, source: str | None = None
-    ) -> Array:
+    def predict(self, x: Any, estimate: Estimate | None = None, source: str | None = None) -> Array:
         """The expected y for raw inputs, from `estimate` or else from `auto`.
 
         They continue `source`, if given. With feedback, each prediction feeds the next.
@@ -224,7 +277,7 @@ class DictionarySpice(OnlineSpice):
 
     def interval(
         self,
-        x: ArrayLike,
+        x: Any,
         estimate: Estimate | None = None,
         source: str | None = None,
         *,

@@ -13,7 +13,6 @@ import numpy as np
 
 from estimator.arrays import Array, Indices, Reals
 from estimator.dictionaries import Arx
-from estimator.models.history.timeline import BLOCK
 
 if TYPE_CHECKING:
     from estimator.models.expansion import DictionarySpice
@@ -27,6 +26,12 @@ def continued(arx: Arx, history: Array | None, inputs: Array, values: Array) -> 
     if history is None:
         history = np.full((arx.memory, arx.width + 1), np.nan, signals.dtype)
     return np.concatenate([history, signals])
+
+
+def is_complete(inputs: Array, values: Array) -> Array:
+    """For each sample, whether it has all its values."""
+    lacks_input = np.isnan(inputs).any(axis=tuple(range(1, inputs.ndim)))
+    return np.asarray(~(lacks_input | np.isnan(values)))
 
 
 def lagged_rows(arx: Arx, signals: Array) -> Iterator[tuple[slice, Array]]:
@@ -44,12 +49,8 @@ def _pass_over(model: "DictionarySpice", values: Array, slot: int) -> None:
     model.discarded += count
     source["n"] += count
     source["last_real"], source["last_imag"] = values[-1].real, values[-1].imag
-    if timeline := model.timeline:
-        for start in range(0, count, BLOCK):
-            size = min(count - start, BLOCK)
-            timeline.append(np.zeros((size, model.p)), np.zeros(size), np.zeros((size, 2)))
-            for block in timeline.blocks:
-                block.marks[max(timeline.n - size + 1 - block.first, 0) :] = 0
+    if model.timeline:
+        model.timeline.pass_over(count)
 
 
 def _stretches(is_whole: Array) -> Iterator[slice]:

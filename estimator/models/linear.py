@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimator.arrays import MAX_MAGNITUDE, Array, Reals
-from estimator.dictionaries import Arx, Dictionary
+from estimator.dictionaries import Arx, Dictionary, Fir
 from estimator.errors import InvalidInputError, InvalidStateError
 from estimator.kernels.buffers import buffer_bytes
 from estimator.models.expansion import DictionarySpice, predictions, row_predictions
@@ -15,8 +15,8 @@ from estimator.models.history import saving
 from estimator.models.history.timeline import slice_bytes
 from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice, history_bytes, state_bytes
+from estimator.models.openings import WATCHED, opening_bytes
 from estimator.models.recursion import NO_FORGETTING
-from estimator.models.response import steady_state
 from estimator.models.review import with_review
 from estimator.models.screen import check_screen_sources, load_screen, screen_bytes
 from estimator.solvers import SOLVERS, Estimate
@@ -98,6 +98,8 @@ class LinearSpec(Spec):
             load_screen(model.screen, archive, model.used, model.discarded)
         if manifest.sources:
             model.histories = self._read_histories(archive, manifest.sources)
+        if isinstance(model, DictionarySpice) and model.openings:
+            model.openings.load(manifest, archive, model.n)
         if not trusted:
             check_plausible(model)
         model.monitor.load(manifest, archive, model.n)
@@ -140,9 +142,8 @@ class LinearSpec(Spec):
         fields: dict[str, Any] = {"features": names} if (names := self.column_names) else {}
         if self.dictionary:
             fields["components"] = self.dictionary.components(estimate.theta)
-        if isinstance(self.dictionary, Arx):
-            fields["gains"] = steady_state(self.dictionary, estimate)[0]
-        return fields
+        added = {"gains": estimate.gains, "inputs": estimate.inputs}
+        return fields | {name: value for name, value in added.items() if value}
 
     @cached_property
     def work_per_sample(self) -> float:
@@ -176,6 +177,7 @@ class LinearSpec(Spec):
         return (
             buffer_bytes(self.p, self.dtype, self.sweeps > 0)
             + histories
+            + WATCHED * opening_bytes(self.p, self.dtype) * isinstance(self.dictionary, Fir)
             + watching
             + self._history_bytes
         )

@@ -3,17 +3,17 @@
 With A(q) = 1 − Σ aₖ q⁻ᵏ from the feedback terms, the model is A(q) y = B(q) x + intercept + noise.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from estimator.arrays import Array, Reals
 from estimator.dictionaries import Arx
 from estimator.models.lags import continued, lagged_rows
 from estimator.solvers import Caveat, Estimate, UncertainEstimate
+from estimator.statistics import Statistics
 
+_FEW_INPUTS = 16
 UNSTABLE = Caveat(
     "unstable",
     "The feedback terms make this model unstable: it has no steady state, and predictions over "
@@ -90,16 +90,51 @@ class _Feedback:
         return np.asarray(filtered)
 
 
-def filled_rows(
-    arx: Arx, signals: Array, usual_row: Array | float
-) -> Iterator[tuple[slice, Array]]:
-    """`lagged_rows`, with `usual_row` in place of the values that are not known."""
-    for place, rows in lagged_rows(arx, signals):
-        yield place, np.where(np.isnan(rows), usual_row, rows)
+def usual_row(arx: Arx, statistics: Statistics) -> Array | None:
+    """The mean row, and under it how each column has moved with each input's newest value.
+
+    None for a model with no intercept, for which silence is the natural past.
+    """
+    moments = statistics.moments
+    if not moments.has_intercept:
+        return None
+    newest, norms = np.arange(arx.width) * arx.taps, moments.norms
+    if arx.width > _FEW_INPUTS or not arx.memory:
+        return moments.mean_h[None]
+    scales = np.divide(1, norms[newest], np.zeros(arx.width), where=norms[newest] > 0)[:, None]
+    shared = statistics.rows(newest) * scales
+    inverse = np.linalg.pinv(shared[:, newest] * scales.T, 1e-8, hermitian=True)
+    return np.vstack([moments.mean_h, scales * (inverse @ shared)])
 
 
-def _noise_gain(feedback: Array, weights: Reals) -> Reals:
-    """The variance that each step has from the noise of all steps so far, if that of one is 1."""
+def _usual_past(arx: Arx, usual: Array | None, first: Array) -> Array:
+    """The history that best matches, by the samples so far, a row that starts with these inputs."""
+    past = np.zeros((arx.memory, arx.width + 1), first.dtype)
+    if usual is not None:
+        distance = first - arx.split(usual[0])[0][:, 0]
+        lagged, outputs = arx.split(usual[0] + distance[: len(usual) - 1] @ usual[1:])
+        past[: arx.taps - 1, :-1], past[: arx.feedback, -1] = lagged[:, 1:].T, outputs
+    return past[::-1]
+
+
+def with_assumed_past(
+    arx: Arx, history: Array | None, inputs: Array, values: Array, usual: Array | None
+) -> Array:
+    """`continued`, with no value unknown. Gaps are bridged, and what never came is `usual`."""
+    signals = continued(arx, history, inputs, values)
+    is_unknown = np.isnan(signals[: arx.memory])
+    if not (len(inputs) and is_unknown.any()):
+        return signals
+    past, steps = _usual_past(arx, usual, signals[arx.memory, :-1]), np.arange(arx.memory)
+    for place in np.flatnonzero(is_unknown.any(axis=0)).tolist():
+        if len(known := steps[~is_unknown[:, place]]):
+            past[:, place] = np.interp(steps, known, signals[known, place])
+    np.copyto(signals[: arx.memory], past, where=is_unknown)
+    return signals
+
+
+def _echoed(feedback: Array, weights: Reals) -> Reals:
+    """The variance that each step has from the noise of the steps so far, if weight 1 gives 1."""
     if not feedback.any():
         return 1 / weights
     impulse = np.zeros(len(weights), feedback.dtype)
@@ -116,21 +151,17 @@ def _half_widths(
     arx: Arx, estimate: UncertainEstimate, signals: Array, weights: Reals, level: float
 ) -> Array:
     """Both the noise and the error of theta feed back. The latter is taken to first order."""
-    estimate.interval(np.zeros(len(estimate.theta)), level)
+    one_step = estimate.half_width(level)
     assert estimate._doubt
-    parts = estimate.theta.itemsize // 8
-    one_step = -stdtrit(parts * estimate.degrees_of_freedom, (1 - level) / 2)
-    one_step *= (1 + 1j) * 0.5**0.5 if parts == 2 else 1
     (columns, root, moments), feedback = estimate._doubt, arx.split(estimate.theta)[1]
     through, from_theta = _Feedback(feedback), []
-    for _, rows in filled_rows(arx, signals, moments.mean_h):
+    for _, rows in lagged_rows(arx, signals):
         centred = (rows[:, columns] - moments.mean_h[columns]) / moments.norms[columns]
         from_theta.append(np.linalg.norm(through(centred) @ root, axis=1))
     of_the_mean = moments.has_intercept * moments.inflation / moments.weight
     of_the_mean *= np.abs(_Feedback(feedback)(np.ones(len(weights)))) ** 2
-    noise = estimate.noise_std * np.sqrt(_noise_gain(feedback, weights) + of_the_mean)
-    widths: Array = one_step * np.hypot(noise, np.concatenate(from_theta))
-    return widths
+    noise = estimate.noise_std * np.sqrt(_echoed(feedback, weights) + of_the_mean)
+    return np.asarray(one_step * np.hypot(noise, np.concatenate(from_theta)))
 
 
 def run_forward(
@@ -141,13 +172,10 @@ def run_forward(
     history: Array | None,
     level: float | None,
 ) -> Array:
-    """A row of predictions, each of which feeds the next; with `level`, also rows of bounds.
-
-    What the history does not tell is taken from the estimate's `usual_row`.
-    """
-    signals = continued(arx, history, inputs, np.zeros(len(inputs), estimate.theta.dtype))
-    usual = 0.0
-    driven = [rows @ estimate.theta for _, rows in filled_rows(arx, signals, usual)]
+    """A row of predictions, each of which feeds the next; with `level`, also rows of bounds."""
+    to_come = np.zeros(len(inputs), estimate.theta.dtype)
+    signals = with_assumed_past(arx, history, inputs, to_come, estimate.usual_row)
+    driven = [rows @ estimate.theta for _, rows in lagged_rows(arx, signals)]
     predicted = _Feedback(arx.split(estimate.theta)[1])(np.concatenate(driven) + estimate.intercept)
     if not (level and isinstance(estimate, UncertainEstimate)):
         return predicted[None]

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from estimator.dictionaries import Arx, Dictionary, Polynomial
-from estimator.models.response import steady_state
+from estimator.models.response import steady_state, usual_row
 from estimator.solvers import Caveat, Estimate, Solver
 from estimator.solvers.diagnostics import ILL_CONDITIONED
 from estimator.solvers.estimates import distinct
@@ -42,17 +42,38 @@ def _far_from_origin(polynomial: Polynomial, statistics: Statistics) -> tuple[Ca
     return ()
 
 
+def _ranges(polynomial: Polynomial, statistics: Statistics) -> list[dict[str, Any]]:
+    """For each real input, the range of evenly spread values that would give the same sums.
+
+    With no intercept the sums hold no mean. The range then starts at the origin, or lies around it.
+    """
+    moments, found = statistics.moments, []
+    for place in range(polynomial.width * (moments.n > 0 and moments.cross.dtype.kind != "c")):
+        mean = float(polynomial.origin[place] + moments.mean_h[place])
+        half = float(moments.norms[place] * np.sqrt(3 / moments.weight))
+        pair = polynomial.powers_of(place)[:2]
+        has_skew = not moments.has_intercept and len(pair) == 2 and moments.norms[pair].all()
+        if has_skew and abs(skew := statistics.unit_gram(pair)[0, 1]) > 0.8:
+            half /= 2
+            mean += half if skew > 0 else -half
+        name = polynomial.label(place)
+        found.append({"input": name, "low": mean - half, "mean": mean, "high": mean + half})
+    return found
+
+
 def needs_review(dictionary: Dictionary | None) -> bool:
     return isinstance(dictionary, Arx | Polynomial)
 
 
 def reviewed(estimate: _Estimate, dictionary: Dictionary, statistics: Statistics) -> _Estimate:
     if isinstance(dictionary, Arx):
-        _, warnings = steady_state(dictionary, estimate)
+        gains, warnings = steady_state(dictionary, estimate)
         warnings = (*estimate.warnings, *warnings)
-        return replace(estimate, warnings=warnings)
-    if isinstance(dictionary, Polynomial) and (found := _far_from_origin(dictionary, statistics)):
-        return replace(estimate, warnings=distinct(*found, *estimate.warnings))
+        usual = usual_row(dictionary, statistics)
+        return replace(estimate, gains=gains, usual_row=usual, warnings=warnings)
+    if isinstance(dictionary, Polynomial):
+        warnings = distinct(*_far_from_origin(dictionary, statistics), *estimate.warnings)
+        return replace(estimate, inputs=_ranges(dictionary, statistics), warnings=warnings)
     return estimate
 
 
