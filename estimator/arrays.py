@@ -1,6 +1,5 @@
 """Array types, and the checks that every sample passes before it reaches the statistics."""
 
-from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -121,12 +120,3 @@ def as_support(support: ArrayLike, p: int, field: str = "support") -> Indices:
     if outside.size:
         raise InvalidInputError(f"{field} has index {outside[0]}, outside 0 to {p - 1}")
     return np.unique(indices).astype(np.intp)
-
-
-def as_columns(columns: Any, p: int, names: Iterable[str], field: str) -> Indices:
-    """`as_support`, for one column or a list, each given by its index or by one of `names`."""
-    places = {name: index for index, name in enumerate(names)}
-    listed = list(columns) if np.iterable(columns) and not isinstance(columns, str) else [columns]
-    if unknown := [name for name in listed if isinstance(name, str) and name not in places]:
-        raise InvalidInputError(f"{field}: {unknown[0]!r} is not the name of a feature")
-    return as_support([places[c] if isinstance(c, str) else c for c in listed], p, field)

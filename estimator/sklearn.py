@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import _check_sample_weight, check_is_fitted, validate_data
 
-from estimator.arrays import Indices, Reals, as_columns
+from estimator.arrays import Indices, Reals
+from estimator.columns import ColumnNames, as_columns
 from estimator.models import OnlineSpice
 
 
@@ -53,9 +54,8 @@ class SpiceRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _kept(self) -> Indices:
         columns = [] if self.keep is None else self.keep
-        return as_columns(
-            columns, self.n_features_in_, getattr(self, "feature_names_in_", ()), "keep"
-        )
+        names = ColumnNames(list(getattr(self, "feature_names_in_", ())))
+        return as_columns(columns, self.n_features_in_, names, "keep")
 
     def _learn(
         self, table: Any, y: ArrayLike, sample_weight: ArrayLike | None, fresh: bool

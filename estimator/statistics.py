@@ -8,6 +8,7 @@ import numpy as np
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals
+from estimator.columns import ColumnNames
 from estimator.findings import NOTHING_FOUND, Findings
 from estimator.kernels.buffers import Buffers, aligned, around
 from estimator.kernels.rounding import rounding_error
@@ -48,11 +49,13 @@ class Moments:
     def of(
         cls,
         buffers: Buffers,
+        p: int,
         has_intercept: bool,
         column_floor: float,
         findings: Findings,
         left_out: int = 0,
     ) -> Self:
+        """Of the first `p` columns. A model that grows has empty ones after them."""
         totals = buffers.totals[0]
         mass, weight = float(totals["mass"]), float(totals["weight"])
         return cls(
@@ -61,10 +64,10 @@ class Moments:
             mass=mass,
             weight=weight,
             energy=float(totals["energy"]),
-            cross=buffers.cross.copy(),
-            norms=column_norms(buffers.diagonal, column_floor * weight),
+            cross=buffers.cross[:p].copy(),
+            norms=column_norms(buffers.diagonal[:p], column_floor * weight),
             has_intercept=has_intercept,
-            mean_h=buffers.mean[0, :-1].copy(),
+            mean_h=buffers.mean[0, :p].copy(),
             mean_y=buffers.mean[0, -1].item(),
             findings=findings,
             left_out=left_out,
@@ -98,6 +101,7 @@ class Hints(NamedTuple):
     """The running estimate, as a place from which to start iterating."""
     frequencies: Reals | None = None
     """That of each term, if the terms are sinusoids."""
+    columns: ColumnNames | None = None
 
 
 class _Unfolded(NamedTuple):
@@ -125,10 +129,10 @@ class Statistics:
     @classmethod
     def of_buffers(cls, moments: Moments, buffers: Buffers, detached: bool, hints: Hints) -> Self:
         """The result shares `buffers` and is invalid after the next sample, unless `detached`."""
-        triangle, totals = buffers.gram, buffers.totals.copy()
+        triangle, totals = buffers.gram[: moments.p], buffers.totals.copy()
         held = buffers.held[: totals[0]["held_count"]].copy()
         # A model with no sweeps does not keep these flags up to date.
-        is_complete = buffers.is_complete & (len(buffers.held_errors) > 0)
+        is_complete = buffers.is_complete[: moments.p] & (len(buffers.held_errors) > 0)
         if detached or not triangle.flags.writeable:
             triangle, is_complete[:] = _copied_triangle(triangle), False
         statistics = cls(moments, None, hints)

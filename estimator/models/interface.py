@@ -5,12 +5,14 @@ names as its dictionary's, and `Settings`. Nothing here assumes a Gram matrix or
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from estimator.arrays import Array, Reals
+from estimator.columns import ColumnNames
 from estimator.dictionaries.declaration import KindSettings
 from estimator.errors import InvalidInputError
 from estimator.models.history.periods import NO_HISTORY, Past
@@ -42,7 +44,7 @@ class Model(ABC):
         """The settings of a session that holds such a model."""
 
     @abstractmethod
-    def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
+    def absorb(self, inputs: Any, values: Array, weights: Reals, sources: Runs) -> None:
         """Learn from samples that have been checked against the `Spec`. This must not fail."""
 
     @abstractmethod
@@ -114,6 +116,11 @@ class Spec(ABC):
     p = 0
     """The number of coefficients, or 0 if the data decide it."""
     features: list[str] | None = None
+    """As the settings declare them."""
+    grows = False
+    """Whether samples add columns. They then come as `NamedRows`."""
+    categories: Sequence[str] = ()
+    sparse = False
     input_name = "x"
     """What a sample calls its input: h for a row, or x for a raw input."""
     input_shape: tuple[int, ...] = ()
@@ -162,6 +169,22 @@ class Spec(ABC):
     def column_names(self) -> list[str] | None:
         """The names that `keep` and `support` take."""
         return self.features
+
+    @cached_property
+    def columns(self) -> ColumnNames | None:
+        return ColumnNames(names) if (names := self.column_names) else None
+
+    @property
+    def column_count(self) -> int:
+        return self.p
+
+    def following(self, model: Model) -> Self:
+        """The spec for `model` as it stands, which is another once that has grown."""
+        return self
+
+    def of_state(self, manifest: Manifest) -> Self:
+        """The same for a saved state."""
+        return self
 
     def check_inputs(self, inputs: Array) -> None:  # noqa: B027
         """Refuse inputs that are in range themselves, but that the model could not absorb."""

@@ -6,8 +6,10 @@ from typing import Any
 from estimator.arrays import Array
 from estimator.dictionaries import Dictionary
 from estimator.errors import InvalidStateError
+from estimator.models.growth_spec import GrowingSpec
 from estimator.models.interface import Model, Spec
 from estimator.models.linear import LinearSpec
+from estimator.models.online import OnlineSpice
 from estimator.solvers import Solver
 from estimator.state.archive import Archive
 from estimator.state.manifest import Saved, read_manifest, reading_manifest, write_state
@@ -27,6 +29,8 @@ def all_solvers() -> list[Solver]:
 
 def spec_for(settings: dict[str, Any]) -> Spec:
     """For settings in their stored form, which is that of `Model.settings`."""
+    if "categories" in settings or "sparse" in settings:
+        return GrowingSpec(settings)
     kind = dict(settings.get("dictionary", ())).get("kind", "")
     return Spec.kinds().get(kind, LinearSpec)(settings)
 
@@ -54,9 +58,12 @@ def load_archive(archive: Archive, max_p: int, trusted: bool) -> Model:
     manifest = read_manifest(archive)
     with reading_manifest():
         spec = spec_for(manifest.settings)
-    if spec.p > max_p:
-        raise InvalidStateError(f"the state has p = {spec.p}, outside 1 to {max_p}")
+    spec = spec.of_state(manifest)
+    if spec.column_count > max_p:
+        raise InvalidStateError(f"the state has p = {spec.column_count}, outside 1 to {max_p}")
     model = spec.load(manifest, archive, trusted)
+    if isinstance(model, OnlineSpice):
+        model.recall_names(manifest)
     if model.settings != manifest.settings:
         raise InvalidStateError("the state's settings have unknown or malformed fields")
     return model

@@ -7,8 +7,10 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from estimator.arrays import Array, Reals, as_columns, check_count
+from estimator.arrays import Array, Reals, check_count
+from estimator.columns import ColumnNames, as_columns
 from estimator.errors import InvalidInputError, MergeError
+from estimator.models import growth
 from estimator.models.history import rebuilding, saving
 from estimator.models.history.periods import NO_HISTORY, Past, SliceReport
 from estimator.models.history.timeline import DEFAULT_SLICES, Timeline, raw_bytes, slice_bytes
@@ -34,7 +36,7 @@ from estimator.solvers.frequencies import frequency_warnings
 from estimator.solvers.interface import Columns
 from estimator.solvers.running import running_warnings
 from estimator.state import sums
-from estimator.state.manifest import Saved
+from estimator.state.manifest import Manifest, Saved, reading_manifest
 from estimator.state.merging import add_statistics, check_mergeable
 from estimator.statistics import Statistics, correlation_in
 from estimator.windows import Period, PeriodOptions
@@ -62,19 +64,24 @@ class OnlineSpice(Recursion, Model):
     model as it is. `features` names the columns, so that a saved model fits a named session.
     A `robust` model sets faulty samples aside, and gives noisy sources less weight.
 
+    Each label of the features in `categories` gets a column when it first comes, and so does each
+    new name if the model is `sparse`. With neither `p` nor `features`, the first frame decides.
+
     With `history` it keeps slices of its statistics. Every solved estimate then takes `last`,
     `since`, `until` or `window="auto"`, and `discard` takes samples out again.
     """
 
     def __init__(
         self,
-        p: int,
+        p: int | None = None,
         dtype: DTypeLike = float,
         intercept: bool = False,
         sweeps: int = 1,
         forgetting: float = 1.0,
         *,
         features: Sequence[str] | None = None,
+        categories: Sequence[str] = (),
+        sparse: bool = False,
         robust: bool = False,
         history: bool = False,
         history_slices: int = DEFAULT_SLICES,
@@ -85,9 +92,31 @@ class OnlineSpice(Recursion, Model):
         )
         self.histories: dict[str, Array] = {}
         """Each source's newest inputs, where a dictionary has memory."""
-        self.features = None if features is None else list(features)
-        if self.features is not None and not p == len(set(self.features)) == len(self.features):
-            raise InvalidInputError(f"features must be {p} different names")
+        self.features: list[str] | None = None
+        if features is not None or categories or sparse:
+            columns = ColumnNames(() if features is None else list(features), categories, sparse)
+            count = len(columns.features)
+            if len(set(columns.features)) < count or p not in (None, count):
+                raise InvalidInputError(f"features must be {p or count} different names")
+            if not (count or sparse):
+                raise InvalidInputError("a model that is not sparse needs a feature")
+            growth.take_columns(self, columns)
+            self.features = list(columns.features)
+
+    def _adopt(self, columns: ColumnNames) -> None:
+        # Names alone leave the settings as they are, so that the model still fits a session with p.
+        if columns.grows or not self.p:
+            self.features = list(columns.features)
+        super()._adopt(columns)
+
+    def recall_names(self, manifest: Manifest) -> None:
+        """Those that a saved model had picked up from a frame."""
+        names = manifest.fields.get("columns")
+        if self.columns is None and names is not None:
+            with reading_manifest():
+                if len(set(names)) != self.p or len(columns := ColumnNames(names)) != self.p:
+                    raise ValueError("its columns do not match p")
+            self.columns = columns
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -104,27 +133,29 @@ class OnlineSpice(Recursion, Model):
         return self._columns() | common
 
     def _columns(self) -> dict[str, Any]:
-        return {"p": self.p} if self.features is None else {"features": self.features}
+        return (
+            self.columns.settings if self.columns and self.features is not None else {"p": self.p}
+        )
 
     def online(self) -> Estimate:
         """The running estimate, with its intercept and warnings."""
         statistics, totals = self.unfolded(detached=False), self.buffers.totals[0]
         moments = statistics.moments
         if self.sweeps == 0:
-            return self._without_sweeps(statistics)
+            return self._without_sweeps(statistics).named(statistics)
         theta, residual_energy = self.theta, float(totals["residual_energy"])
-        pull = correlation_in(self.buffers)
+        pull = correlation_in(self.buffers)[: self.p]
         warnings = running_warnings(statistics, theta, pull, residual_energy)
         warnings = (*frequency_warnings(statistics, theta), *warnings)
         fields = describe(moments, theta, residual_energy, *warnings)
-        return Estimate(name="online", **fields)
+        return Estimate(name="online", **fields).named(statistics)
 
     def _without_sweeps(self, statistics: Statistics) -> Estimate:
         moments = statistics.moments
         fields = describe(moments, self.theta, moments.energy, NO_SWEEPS)
         if fields["warnings"][0] is not NO_SWEEPS:
             # Faults are confirmed by an estimate's residual, which for zeros says nothing.
-            guess = self.monitor.guess
+            guess = self.monitor.guess[: self.p]
             explained = np.vdot(guess, moments.cross + statistics.correlation(guess)).real
             left = min(max(moments.energy - float(explained), 0.0), moments.energy)
             fields["warnings"] = (*fault_warnings(moments, left), NO_SWEEPS)
@@ -140,7 +171,7 @@ class OnlineSpice(Recursion, Model):
         for option in solver.options:
             if option.type is Columns and options.get(option.name) is not None:
                 options[option.name] = as_columns(
-                    options[option.name], self.p, self.features or (), option.name
+                    options[option.name], self.p, self.columns, option.name
                 )
         return solver
 
@@ -168,7 +199,8 @@ class OnlineSpice(Recursion, Model):
 
     def past(self) -> Past:
         hints = self._hints()._replace(start=None)
-        return Past(self._timeline().snapshot(), self.column_floor, hints, self.moments().findings)
+        timeline, findings = self._timeline().snapshot(), self.moments().findings
+        return Past(timeline, self.column_floor, hints, findings, self.p)
 
     def discard(self, first: int, last: int) -> None:
         """Take these samples out for good. They must be the borders of slices, else BorderError."""
@@ -235,13 +267,15 @@ class OnlineSpice(Recursion, Model):
         return cast(UncertainEstimate, found)
 
     def merge(self, other: "OnlineSpice") -> None:
-        """Take in a model with the same settings. Its sources continue from the inputs it saw.
+        """Take in a model with the same settings. Named columns are matched by name.
 
+        Its sources continue from the inputs that it saw.
         In a history it becomes one slice, the newest, whether or not it has a history itself.
         """
         if other is self:
             raise MergeError("a model cannot be merged with itself")
         check_mergeable(self.settings, other.settings)
+        other = growth.matched_for_merge(self, other)
         if self.screening and other.n:
             self.screening.settle()
         slots = self.monitor.merge(other.monitor, self.n)
@@ -253,8 +287,8 @@ class OnlineSpice(Recursion, Model):
             rebuilding.enter_merged(self.timeline, other)
         self.histories.update(other.histories)
 
-    def absorb(self, inputs: Array, values: Array, weights: Reals, sources: Runs) -> None:
-        self.learn(inputs, values, weights, self.senders.slots(sources))
+    def absorb(self, inputs: Any, values: Array, weights: Reals, sources: Runs) -> None:
+        self._learn_checked(inputs, values, weights, self.senders.slots(sources))
 
     @property
     def senders(self) -> Sources:
@@ -265,8 +299,9 @@ class OnlineSpice(Recursion, Model):
         """Above 1 once sources are named, as most sessions never hold as many as they may."""
         if not (added := self.senders.saved_bytes):
             return 1.0
-        history = history_bytes(self.p, self.dtype, self.timeline.limit if self.timeline else None)
-        return 1 + added / (state_bytes(self.p, self.dtype, self.robust) + history)
+        slices = self.timeline.limit if self.timeline else None
+        history = history_bytes(self.width, self.dtype, slices)
+        return 1 + added / (state_bytes(self.width, self.dtype, self.robust) + history)
 
     def snapshot(self, solver: Solver, detached: bool = True) -> Statistics:
         return self.statistics() if solver.reads_whole_gram else self.unfolded(detached=detached)
@@ -283,6 +318,8 @@ class OnlineSpice(Recursion, Model):
         if self.screen:
             arrays |= saved_screen(self.screen)
         past = saving.saved(self.timeline) if self.timeline else Saved({}, {})
+        if (columns := self.columns) and (columns.grows or self.features is None):
+            fields["columns"] = list(columns.names[columns.declared * columns.grows :])
         if self.discarded:
             fields["discarded"] = self.discarded
         return Saved(

@@ -2,20 +2,26 @@
 
 from collections.abc import Sequence
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator import kernels
 from estimator.arrays import Array, Indices, Reals, as_rows, as_values, as_weights, check_count
+from estimator.columns import ColumnNames
 from estimator.errors import InvalidInputError
+from estimator.frames import named_columns
 from estimator.kernels.buffers import allocate
 from estimator.kernels.records import NEVER
+from estimator.matching import matched, names_of
+from estimator.models import growth
 from estimator.models.history.timeline import FEWEST_SLICES, Timeline
 from estimator.models.monitor import Monitor
 from estimator.models.robust import Screening
 from estimator.models.screen import new_screen
 from estimator.models.sources import ONLY_UNNAMED, as_runs
+from estimator.named_rows import NamedRows
 from estimator.state import rewriting
 from estimator.statistics import Hints, Moments, Statistics, whole_gram
 from estimator.windows import milliseconds
@@ -57,7 +63,7 @@ class Recursion:
 
     def __init__(
         self,
-        p: int,
+        p: int | None,
         dtype: DTypeLike = float,
         intercept: bool = False,
         sweeps: int = 1,
@@ -68,16 +74,18 @@ class Recursion:
     ) -> None:
         if not 0 < forgetting <= 1:
             raise InvalidInputError(f"forgetting must be above 0 and at most 1, not {forgetting!r}")
-        self.p = check_count(p, "p", 1)
+        self.p = 0 if p is None else check_count(p, "p", 1)
+        self.columns: ColumnNames | None = None
+        width = max(self.p, 1)
         self.dtype = sample_dtype(dtype)
         self.has_intercept = bool(intercept)
         self.sweeps = check_count(sweeps, "sweeps", 0)
         self.forgetting = float(forgetting)
         self.column_floor = 0.0
         """A column whose mean square is at most this counts as zero."""
-        self.buffers = allocate(self.p, self.dtype, self.sweeps > 0)
-        self.monitor = Monitor(self.p, self.dtype, self.sweeps > 0)
-        self.screen = new_screen(self.p, self.dtype) if robust else None
+        self.buffers = allocate(width, self.dtype, self.sweeps > 0)
+        self.monitor = Monitor(width, self.dtype, self.sweeps > 0)
+        self.screen = new_screen(width, self.dtype) if robust else None
         self.discarded = 0
         """Samples that were in the statistics once, and have been taken out."""
         self.timeline: Timeline | None = None
@@ -85,11 +93,11 @@ class Recursion:
             if forgetting < 1:
                 raise InvalidInputError(NO_FORGETTING)
             limit = check_count(history_slices, "history_slices", FEWEST_SLICES)
-            self.timeline = Timeline(self.p, self.dtype, self.has_intercept, limit)
+            self.timeline = Timeline(width, self.dtype, self.has_intercept, limit)
 
     def update(
         self,
-        H: ArrayLike,
+        H: Any,
         y: ArrayLike,
         weight: ArrayLike | None = None,
         source: str | Sequence[str] = "",
@@ -98,14 +106,48 @@ class Recursion:
     ) -> None:
         """Learn from one row or many, in order.
 
+        `H` may be a frame, a dict or a list of dicts, whose values are matched by name.
         `weight` is an inverse noise variance. `source` names the device, of all rows or of each.
         `at` is the time of arrival that a model with history notes.
         """
-        rows = as_rows(H, self.p, self.dtype)
+        columns = self.columns or self._names_in(H)
+        rows = matched(H, columns, self.dtype) if columns else as_rows(H, self.p, self.dtype)
         values, weights = as_values(y, len(rows), self.dtype), as_weights(weight, len(rows))
         runs = as_runs(source, len(rows))
         self._expect(at, len(rows))
-        self.learn(rows, values, weights, self.monitor.sources.slots(runs))
+        if columns and not self.columns:
+            self._adopt(columns)
+        self._learn_checked(rows, values, weights, self.monitor.sources.slots(runs))
+
+    def _names_in(self, data: Any) -> ColumnNames | None:
+        """For a model with no names: those of `data`, by which later data will be matched."""
+        if (table := named_columns(data)) is None:
+            if not self.p:
+                raise InvalidInputError("a model with no p needs values that have names")
+            return None
+        if len(table) != (self.p or max(len(table), 1)):
+            is_column = not hasattr(data, "columns") and hasattr(data, "to_numpy")
+            if is_column and self.p:  # A Series that is a row, but has only a name of its own
+                return None
+            raise InvalidInputError(f"row 0: h has {len(table)} values, but p is {self.p}")
+        columns = names_of(table)
+        return ColumnNames(columns.features) if self.n else columns
+
+    def _adopt(self, columns: ColumnNames) -> None:
+        growth.take_columns(self, columns)
+
+    def _learn_checked(
+        self, rows: Array | NamedRows, values: Array, weights: Reals, slots: Indices
+    ) -> None:
+        if isinstance(rows, NamedRows):
+            growth.learn_named(self, rows, values, weights, slots)
+        else:
+            self.learn(rows, values, weights, slots)
+
+    @property
+    def width(self) -> int:
+        """The columns in memory. A model that grows has empty ones after its `p`."""
+        return len(self.buffers.theta)
 
     def _expect(self, at: datetime | None, count: int) -> None:
         if at is not None and self.timeline:
@@ -137,7 +179,7 @@ class Recursion:
 
     def _take_unwatched(self, table: Array, weights: Reals, sweeps: int) -> None:
         """Learn from rows that end in y, and that their sources have been credited with already."""
-        unheeded = Monitor(self.p, self.dtype, self.sweeps > 0)
+        unheeded = Monitor(self.width, self.dtype, self.sweeps > 0)
         unheeded.alarms["seen"], unheeded.guess = NEVER, self.monitor.guess
         samples = (
             _read_only(np.ascontiguousarray(x)) for x in (table[:, :-1], table[:, -1], weights)
@@ -202,7 +244,7 @@ class Recursion:
     @property
     def theta(self) -> Array:
         """A copy of the running estimate."""
-        return self.buffers.theta.copy()
+        return self.buffers.theta[: self.p].copy()
 
     @property
     def prequential_rmse(self) -> float | None:
@@ -217,15 +259,17 @@ class Recursion:
         if self.screening:
             findings = self.screening.findings(findings)
         return Moments.of(
-            self.buffers, self.has_intercept, self.column_floor, findings, self.discarded
+            self.buffers, self.p, self.has_intercept, self.column_floor, findings, self.discarded
         )
 
     def _hints(self) -> Hints:
-        return Hints(self.group_size, self.least_distinctness, self.theta, self.frequencies)
+        return Hints(
+            self.group_size, self.least_distinctness, self.theta, self.frequencies, self.columns
+        )
 
     def statistics(self) -> Statistics:
         """A snapshot that later samples leave alone."""
-        return Statistics(self.moments(), whole_gram(self.buffers), self._hints())
+        return Statistics(self.moments(), whole_gram(self.buffers)[: self.p], self._hints())
 
     def unfolded(self, *, detached: bool) -> Statistics:
         """A snapshot that builds Γ only on demand, which is quicker where few sweeps follow.

@@ -298,7 +298,8 @@ class Screening:
         verdict = judge(rows, weights, slots, model.has_intercept, self._least_scale(weights))
         if verdict is None:
             return
-        misfit = np.sqrt(model.statistics().residual_energy(verdict.fitted[:-1]) / totals["mass"])
+        theta = verdict.fitted[: model.p]
+        misfit = np.sqrt(model.statistics().residual_energy(theta) / totals["mass"])
         signal = np.std(rows[:, -1]) * np.sqrt(usual)
         ratio = min(gate["founding_scale"] / verdict.scale, NOISIEST)
         if (
@@ -312,7 +313,7 @@ class Screening:
 
     def _plan_fit(self) -> None:
         mass = float(self._model.buffers.totals[0]["mass"])
-        self._gate["next_fit"] = self._model.used + max(mass // 2, 8 * self._model.p, 512)
+        self._gate["next_fit"] = self._model.used + max(mass // 2, 8 * self._model.width, 512)
 
     def _refresh_fit(self) -> None:
         """Try least squares as the second theta. Unlike sweeps, it is not slowed by correlation."""
@@ -328,7 +329,8 @@ class Screening:
         except linalg.LinAlgError:
             return
         theta = problem.theta(x)
-        fitted = np.append(theta, moments.mean_y - moments.mean_h @ theta)
+        fitted = np.zeros_like(self._screen.fitted)
+        fitted[: len(theta)], fitted[-1] = theta, moments.mean_y - moments.mean_h @ theta
         old, new = (
             typical(np.abs(appeals.errors_of(witnesses, each)), False)
             for each in (self._screen.fitted, fitted)

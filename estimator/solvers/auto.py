@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from estimator.arrays import Reals
 from estimator.solvers.budget import Budget
+from estimator.solvers.contrasts import from_baselines
 from estimator.solvers.dense import blended_mean
 from estimator.solvers.detection import has_signal
 from estimator.solvers.diagnostics import support_conditioning, underfit
@@ -80,6 +81,7 @@ def _from_posterior(terms: Terms, posterior: Posterior, budget: Budget) -> dict[
 
 
 @solver("auto", AutoEstimate, KEEP, NONNEGATIVE)
+@from_baselines(selects=True)
 def auto(
     statistics: Statistics, budget: Budget, keep: ArrayLike | None = None, nonnegative: bool = False
 ) -> AutoEstimate:

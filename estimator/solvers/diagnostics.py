@@ -6,6 +6,7 @@ from scipy.special import fdtrc
 from estimator.arrays import Array
 from estimator.kernels import native
 from estimator.solvers.budget import Budget
+from estimator.solvers.categories import without_redundant_labels
 from estimator.solvers.cholesky import AT_ONCE, pivoted_cholesky, was_cut_short
 from estimator.solvers.estimates import Caveat
 from estimator.statistics import Moments, Statistics, resolution
@@ -37,6 +38,7 @@ def support_conditioning(
     statistics: Statistics, theta: Array, budget: Budget | None = None
 ) -> tuple[Caveat, ...]:
     columns = np.flatnonzero((theta != 0) & (statistics.moments.norms > 0))
+    columns = without_redundant_labels(statistics, columns)
     if len(columns) > statistics.moments.n:
         return (COLLINEAR,)
     if len(columns) <= AT_ONCE:

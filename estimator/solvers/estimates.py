@@ -1,13 +1,18 @@
 """What the solvers return."""
 
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any, Self
+from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from estimator.arrays import Array, Indices, as_rows
-from estimator.statistics import Moments, resolution
+from estimator.arrays import Array, Indices, Reals, as_rows
+from estimator.columns import ColumnNames
+from estimator.matching import matched
+from estimator.named_rows import NamedRows
+from estimator.solvers.categories import Category, Coding, Expansion, coding_for, report
+from estimator.solvers.printing import Table
+from estimator.statistics import Moments, Statistics, resolution
 from estimator.windows import Window
 
 
@@ -75,6 +80,31 @@ class Estimate:
     """For a polynomial, each `input` with roughly where its samples lie: `low`, `mean`, `high`."""
     usual_row: Array | None = field(default=None, repr=False)
     """For an arx dictionary, what a prediction assumes of a past that it is not told."""
+    columns: ColumnNames | None = None
+    _coding: Coding | None = None
+
+    def named(self, statistics: Statistics) -> Self:
+        """The same, knowing the names of the columns that these statistics have."""
+        columns, coding = statistics.hints.columns, self._coding
+        if columns and columns.grows and coding is None:
+            coding = coding_for(statistics, self.theta)
+        return replace(self, columns=columns, _coding=coding) if columns else self
+
+    @property
+    def features(self) -> list[str] | None:
+        """The name of each coefficient, if they have names."""
+        return list(self.columns.names) if self.columns else None
+
+    @property
+    def categories(self) -> list[Category]:
+        """Each category's labels, as differences from its baseline."""
+        if not (self.columns and self._coding):
+            return []
+        return report(self.columns, self._coding, self.theta, self._errors())
+
+    def _errors(self) -> Reals:
+        """Each coefficient's standard error, or NaN."""
+        return np.full(len(self.theta), np.nan)
 
     @property
     def n_used(self) -> int:
@@ -89,10 +119,61 @@ class Estimate:
     def support(self) -> Indices:
         return np.flatnonzero(self.theta)
 
-    def predict(self, h: ArrayLike) -> Array:
-        """The expected y for one row or many."""
-        predicted: Array = as_rows(h, len(self.theta), self.theta.dtype) @ self.theta
+    def expansion(self, rows: NamedRows) -> Expansion:
+        assert self.columns
+        assert self._coding
+        return Expansion(rows, self.columns, self._coding.shares)
+
+    def _rows(self, h: Any) -> Array:
+        if not self.columns:
+            return as_rows(h, len(self.theta), self.theta.dtype)
+        if not isinstance(rows := matched(h, self.columns, self.theta.dtype), NamedRows):
+            return rows
+        if (expansion := self.expansion(rows)).unseen:
+            warn(f"unseen_level: {expansion.advice}", stacklevel=3)
+        return expansion.dense(slice(0, len(rows)))
+
+    def predict(self, h: Any) -> Array:
+        """The expected y for one row or many. Values that have names are matched by name."""
+        predicted: Array = self._rows(h) @ self.theta
         return predicted + self.intercept
+
+    def _terms(self) -> list[dict[str, Any]]:
+        """The rows of the printed table. A category's labels stand together."""
+        names, errors = self.features or range(len(self.theta)), self._errors()
+        values: dict[int, Any] = {int(i): self.theta[i] for i in self.support}
+        labelled: list[tuple[int, Any]] = []
+        for category in self.categories:
+            matters = any(each.difference for each in category.labels)
+            for each in sorted(category.labels, key=lambda each: each.label != category.baseline):
+                values.pop(each.column, None)
+                is_baseline = each.label == category.baseline
+                if matters:
+                    labelled.append((each.column, "baseline" if is_baseline else each.difference))
+        chances = getattr(self, "probability", errors * np.nan)
+        return [
+            {"term": str(names[i]), "value": value, "std_error": errors[i]}
+            | {"probability": None if isinstance(value, str) else round(chances[i], 3)}
+            for i, value in (*values.items(), *labelled)
+        ]
+
+    def _table(self) -> Table:
+        title = f"{self.name} estimate from {self.n_used:,} samples: noise {self.noise_std:.4g}"
+        title += "" if self.r_squared is None else f", R² {self.r_squared:.4g}"
+        baselines = list(self._coding.baselines.values()) if self._coding else []
+        intercept = self.intercept + self.theta[baselines].sum()
+        notes = [f"intercept {intercept:.6g}"] * bool(intercept)
+        notes += [f"warning {each.code}: {each.detail}" for each in self.warnings]
+        return Table(title, self._terms(), notes)
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = Estimate.__repr__  # type: ignore[method-assign]  # Or dataclass adds its own.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

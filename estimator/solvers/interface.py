@@ -59,7 +59,7 @@ def solver(
     def register(solve: _Solve) -> _Solve:
         @wraps(solve)
         def checked(statistics: Statistics, *arguments: Any, **given: Any) -> Estimate:
-            found = solve(statistics, *arguments, **given)
+            found = solve(statistics, *arguments, **given).named(statistics)
             added = frequency_warnings(statistics, found.theta)
             return replace(found, warnings=(*added, *found.warnings)) if added else found
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from estimator.arrays import Array, Indices, as_support
 from estimator.solvers.budget import Budget
 from estimator.solvers.cholesky import inverse_of_upper
+from estimator.solvers.contrasts import from_baselines
 from estimator.solvers.diagnostics import underfit
 from estimator.solvers.estimates import OUT_OF_TIME, Caveat, describe, distinct
 from estimator.solvers.interface import Columns, Option, solver
@@ -97,6 +98,7 @@ def _positive_support(terms: Terms, budget: Budget) -> Indices:
 
 
 @solver("ls", UncertainEstimate, SUPPORT, NONNEGATIVE)
+@from_baselines(selects=False)
 def least_squares(
     statistics: Statistics,
     budget: Budget,

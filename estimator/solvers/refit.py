@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from estimator.arrays import Indices
 from estimator.solvers.budget import Budget
+from estimator.solvers.contrasts import from_baselines
 from estimator.solvers.estimates import OUT_OF_TIME, Caveat
 from estimator.solvers.exact import rough_minimiser
 from estimator.solvers.interface import solver
@@ -34,6 +35,7 @@ def _convex_pool(terms: Terms, budget: Budget) -> Iterator[Indices]:
 
 
 @solver("refit", RefitEstimate, KEEP, NONNEGATIVE)
+@from_baselines(selects=True)
 def refit(
     statistics: Statistics, budget: Budget, keep: ArrayLike | None = None, nonnegative: bool = False
 ) -> RefitEstimate:

@@ -31,7 +31,7 @@ _TIE = 1e-6  # Scores that are closer than this differ only by rounding.
 
 def largest_support(n: float, p: int) -> int:
     """Past about n / log p columns, the best of p can outbid the penalty on noise alone."""
-    return int(n / max(2.0, 0.75 * math.log(p)))
+    return int(n / max(2.0, 0.75 * math.log(max(p, 1))))
 
 
 class Search:

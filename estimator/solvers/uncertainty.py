@@ -1,13 +1,13 @@
 """Estimates that know their own error: standard errors, and intervals for new samples."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from estimator.arrays import Array, Indices, Reals, as_rows, as_weights
+from estimator.arrays import Array, Indices, Reals, as_weights
 from estimator.errors import InvalidInputError
 from estimator.solvers.estimates import Estimate, reported
 from estimator.statistics import Moments
@@ -42,19 +42,24 @@ class UncertainEstimate(Estimate):
         quantile = -float(stdtrit(parts * self.degrees_of_freedom, (1 - level) / 2))
         return quantile * (1 + 1j) * 0.5**0.5 if parts == 2 else quantile
 
+    def _errors(self) -> Reals:
+        errors = super()._errors()
+        errors[self.support] = self.std_error
+        return errors
+
     def interval(
-        self, h: ArrayLike, level: float = 0.95, weight: ArrayLike | None = None
+        self, h: Any, level: float = 0.95, weight: ArrayLike | None = None
     ) -> tuple[Array, Array]:
         """Student-t bounds for new samples of this weight; for complex data, on each part."""
         unit = self.half_width(level)
         assert self._doubt
         columns, root, moments = self._doubt
-        rows = as_rows(h, moments.p, self.theta.dtype)
+        rows = self._rows(h)
         centred = (rows[:, columns] - moments.mean_h[columns]) / moments.norms[columns]
         of_the_mean = moments.has_intercept * moments.inflation / moments.weight
         noise = self.noise_std * np.sqrt(1 / as_weights(weight, len(rows)) + of_the_mean)
         half = unit * np.hypot(noise, np.linalg.norm(centred @ root, axis=1))
-        predicted = self.predict(rows)
+        predicted = rows @ self.theta + self.intercept
         return predicted - half, predicted + half
 
 

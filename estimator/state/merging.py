@@ -9,6 +9,7 @@ from estimator import kernels
 from estimator.errors import MergeError
 from estimator.state import rewriting
 from estimator.state.sums import Sums
+from estimator.statistics import whole_gram
 
 _ADDITIVE = ("n", "mass", "mass_squared", "weight", "energy", "error_energy", "error_weight")
 
@@ -24,6 +25,11 @@ def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
         names -= {"history", "history_slices"}
     if "time_unit" not in ours or "time_unit" not in theirs:  # An unstated unit contradicts none.
         names.discard("time_unit")
+    if ours.get("sparse") and "features" in theirs:  # Any name can be added, or be absent.
+        names -= {"features", "sparse"}
+    for name in ("features", "categories"):  # Columns are matched by name.
+        if set(ours.get(name, ())) == set(theirs.get(name, ())):
+            names.discard(name)
     differing = sorted(name for name in names if ours.get(name) != theirs.get(name))
     if differing:
         raise MergeError(
@@ -33,7 +39,7 @@ def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
 
 def _add_between_means(model: Sums, other: Sums, weight: float, added: float) -> None:
     """Chan, Golub and LeVeque: the distance between two means counts as one more sample."""
-    buffers, p = model.buffers, model.p
+    buffers, p = model.buffers, model.width
     if weight == 0:
         buffers.mean[:] = other.buffers.mean
         return
@@ -55,7 +61,7 @@ def add_statistics(model: Sums, other: Sums) -> None:
     buffers, sweeping = model.buffers, model.sweeps > 0
     weight, added = float(buffers.totals[0]["weight"]), float(other.buffers.totals[0]["weight"])
     kernels.fold(buffers, sweeping)
-    buffers.gram[:, : model.p] += other.statistics().gram.conj()
+    buffers.gram[:, : model.width] += whole_gram(other.buffers)[:, : model.width].conj()
     buffers.cross[:] += other.buffers.cross
     for name in _ADDITIVE:
         buffers.totals[name] += other.buffers.totals[name]
@@ -71,7 +77,9 @@ def add_statistics(model: Sums, other: Sums) -> None:
         buffers.theta[:] = start
         kernels.refresh(buffers)
         with np.errstate(over="ignore", invalid="ignore"):
-            objectives.append(moments.objective(start, buffers.totals[0]["residual_energy"]))
+            objectives.append(
+                moments.objective(start[: moments.p], buffers.totals[0]["residual_energy"])
+            )
     buffers.theta[:] = starts[objectives[1] < objectives[0]]
     kernels.refresh(buffers)
     rewriting.sweep(buffers, model.column_floor, model.sweeps)

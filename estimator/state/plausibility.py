@@ -77,10 +77,10 @@ def _check_iterate(model: Sums, gram: Array) -> None:
     norms = np.sqrt(buffers.diagonal + _TINY)
     reach = np.sqrt(totals["energy"] + _TINY) + norms @ np.abs(theta)
     require(reach < RUNAWAY and (model.used or not theta.any()), "theta is out of range")
-    held = buffers.held[:, : model.p]
+    held = buffers.held[:, : model.width]
     require(np.abs(buffers.held_errors).max() <= 2 * reach, "a held residual is out of range")
     correlation = buffers.cross - gram @ theta
-    stored = buffers.correlation[: model.p] + (buffers.held_errors @ held).conj()
+    stored = buffers.correlation[: model.width] + (buffers.held_errors @ held).conj()
     require((np.abs(stored - correlation) <= 1e-4 * reach * norms).all(), "ζ does not match theta")
     residual_energy = totals["energy"] - np.vdot(theta, buffers.cross + correlation).real
     mismatch = abs(residual_energy - totals["residual_energy"])
@@ -91,6 +91,6 @@ def check_plausible(model: Sums) -> None:
     """Raise InvalidStateError, with the reason, for numbers that no stream could have left."""
     with np.errstate(all="ignore"):  # NaN and infinity fail every comparison.
         _check_counts(model)
-        gram = whole_gram(model.buffers)[: model.p, : model.p]
+        gram = whole_gram(model.buffers)[: model.width, : model.width]
         _check_sums(model, gram)
         _check_iterate(model, gram)

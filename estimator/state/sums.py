@@ -10,7 +10,7 @@ from estimator.errors import InvalidStateError
 from estimator.kernels.buffers import TOTALS, Buffers
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest, Pieces, reading_manifest
-from estimator.statistics import Moments, Statistics
+from estimator.statistics import Moments
 
 _TOTAL_NAMES: tuple[str, ...] = TOTALS.names or ()
 
@@ -18,7 +18,6 @@ _TOTAL_NAMES: tuple[str, ...] = TOTALS.names or ()
 class Sums(Protocol):
     """What merging and checking need to know of a model that runs the recursion."""
 
-    p: int
     has_intercept: bool
     sweeps: int
     forgetting: float
@@ -26,11 +25,12 @@ class Sums(Protocol):
     buffers: Buffers
 
     @property
+    def width(self) -> int: ...
+
+    @property
     def used(self) -> int: ...
 
     def moments(self) -> Moments: ...
-
-    def statistics(self) -> Statistics: ...
 
 
 def saved_totals(buffers: Buffers) -> dict[str, Any]:

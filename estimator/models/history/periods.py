@@ -13,6 +13,7 @@ from estimator.findings import Findings
 from estimator.models.history.changes import newest_change
 from estimator.models.history.scatter import Scatter
 from estimator.models.history.timeline import BLOCK, RAW_BLOCKS, Span, Timeline
+from estimator.models.rearranging import rearranged_timeline
 from estimator.solvers import Budget, Estimate, Solver
 from estimator.statistics import Hints, Moments, Statistics, column_norms
 from estimator.windows import Period, Window, as_datetime
@@ -76,6 +77,13 @@ class Past:
     column_floor: float
     hints: Hints
     findings: Findings
+    p: int
+
+    @cached_property
+    def _in_use(self) -> Timeline:
+        """Without the empty columns that a growing model keeps room for."""
+        is_full = self.p == self.timeline.p
+        return self.timeline if is_full else rearranged_timeline(self.timeline, np.arange(self.p))
 
     @cached_property
     def _spans(self) -> list[Span]:
@@ -103,7 +111,7 @@ class Past:
         return statistics
 
     def solve(self, period: Period, solver: Solver, budget: Budget, **options: Any) -> Estimate:
-        spans, timeline = _chosen(self._spans, period), self.timeline
+        spans, timeline = _chosen(self._spans, period), self._in_use
         numbers = (spans[0].first, spans[-1].last) if spans else (1, 0)
         scatters = (each.scatter for each in timeline.slices(*numbers))
         is_in_doubt = False
@@ -121,7 +129,7 @@ class Past:
         """Oldest first. With a `solver`, each has its own estimate, in its share of the time."""
         found: list[SliceReport] = []
         count = len(self._spans)
-        for span, scatter in self.timeline.slices():
+        for span, scatter in self._in_use.slices():
             estimate = None
             if solver:
                 share = budget.share(min(4 / (count - len(found)), 1))

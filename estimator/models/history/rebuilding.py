@@ -22,7 +22,7 @@ _SWEEPS = 300  # A count and not a time, so that every replica ends at the same 
 def enter_merged(timeline: Timeline, model: "Recursion") -> None:
     """Make all that `model` holds the newest slice."""
     buffers, totals = model.buffers, model.buffers.totals[0]
-    joint = joint_gram(whole_gram(buffers)[:, : model.p], buffers.cross, totals["energy"])
+    joint = joint_gram(whole_gram(buffers)[:, : model.width], buffers.cross, totals["energy"])
     scatter = Scatter.of_joint(model.used, float(totals["weight"]), buffers.mean.copy(), joint)
     if model.sweeps:
         energy = (model.prequential_rmse or 0.0) ** 2 * scatter.weight
@@ -48,7 +48,7 @@ def discard(model: "Recursion", timeline: Timeline, first: int, last: int) -> No
     timeline.discard(first, last)
     left = reduce(add, (each.scatter for each in timeline.slices()), timeline.nothing())
     model.discarded += model.used - left.n
-    swept = model.buffers if model.sweeps else allocate(model.p, model.dtype, sweeping=True)
+    swept = model.buffers if model.sweeps else allocate(model.width, model.dtype, sweeping=True)
     _fill(swept, left, sweeping=True)
     if left.n:
         rewriting.sweep(swept, model.column_floor, _SWEEPS)

@@ -1,7 +1,7 @@
 """A spectrum's lines and trend, in the user's units."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,6 +105,9 @@ class SpectrumEstimate(Estimate):
     @property
     def n_used(self) -> int:
         return self._n_used
+
+    def _terms(self) -> list[dict[str, Any]]:
+        return self.components
 
     def periodogram(self, points: int = 2000) -> Periodogram:
         """The amplitude at each frequency, after the trend, in at most 10,000 points."""
