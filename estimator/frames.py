@@ -87,7 +87,7 @@ def as_number_column(column: Array, name: str) -> Array:
     return column
 
 
-def require_columns(columns: Mapping[str, Array], names: Sequence[str]) -> None:
+def require_columns(columns: Mapping[str, Any], names: Sequence[str]) -> None:
     if lacking := [name for name in names if name not in columns]:
         raise InvalidInputError(f"the column {lacking[0]!r} is missing")
 

@@ -45,7 +45,9 @@ def _text_of(value: Any) -> str | None:
         return ""
     if isinstance(value, complex | np.complexfloating) and not value.imag:
         value = value.real
-    is_whole = isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and not value % 1
+    is_whole = (
+        isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and not value % 1
+    )
     return str(int(value)) if is_whole else None
 
 

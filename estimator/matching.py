@@ -10,7 +10,7 @@ from estimator import frames
 from estimator.arrays import MAX_MAGNITUDE, Array, Indices, as_rows
 from estimator.columns import ColumnNames
 from estimator.errors import InvalidInputError
-from estimator.labels import as_labels
+from estimator.labels import NO_LABEL, Labels, as_labels
 from estimator.named_rows import Cells, NamedRows
 
 ByFeature = dict[str, tuple[Any, Indices | None]]
@@ -47,8 +47,21 @@ def cells_of(
             raise InvalidInputError(f"a feature's name must be text, not {name!r:.60}")
         columns.check_feature(name)
         values, rows = given[name]
-        read = as_labels(values, name, rows) if columns.is_category(name) else None
-        yield Cells(name, read or numbers(name, values, rows), rows)
+        if not columns.is_category(name):
+            if isinstance(values, Labels):
+                raise InvalidInputError(f"{name!r:.80} has labels, but is none of the categories")
+            yield Cells(name, numbers(name, values, rows), rows)
+        else:
+            labels = values if isinstance(values, Labels) else as_labels(values, name, rows)
+            yield Cells(name, _stripped(labels), rows)
+
+
+def _stripped(labels: Labels) -> Labels:
+    texts = [text.strip() for text in labels.texts]
+    codes = np.asarray(labels.codes, np.intp)
+    if "" in texts:
+        codes = np.where(np.isin(codes, [i for i, t in enumerate(texts) if not t]), NO_LABEL, codes)
+    return Labels(texts, codes)
 
 
 def checked_rows(rows: NamedRows, columns: ColumnNames, dtype: DTypeLike) -> NamedRows:

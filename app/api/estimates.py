@@ -10,7 +10,7 @@ from app.api.bodies import to_json
 from app.api.queries import PredictQuery, ThetaQuery, resolve
 from app.api.routing import Call, endpoint
 from app.errors import InvalidError
-from app.ingest.batch import Batch, check_work, checked_inputs
+from app.ingest.batch import Batch, check_work, checked_inputs, checked_named
 from app.ingest.formats import format_of
 from app.ingest.json_samples import read_inputs
 from app.ingest.json_text import decode_json
@@ -20,6 +20,7 @@ from app.store.log import Position
 from estimator import Estimate
 from estimator.arrays import Array, as_weights
 from estimator.models import Spec
+from estimator.models.growth_spec import GrowingSpec
 
 _QUICK_WORK = 1.2e6  # Less than this takes no longer than handing it to a thread.
 
@@ -65,10 +66,13 @@ def _predictions(
 ) -> bytes:
     with np.errstate(over="ignore", invalid="ignore"):
         weights = as_weights(batch.weights, len(batch))
-        columns = spec.predict(estimate, batch.inputs, weights, history, level)
+        if isinstance(spec, GrowingSpec) and batch.named is not None:
+            columns, unseen = spec.predict_named(estimate, batch.named, weights, level)
+        else:
+            columns, unseen = spec.predict(estimate, batch.inputs, weights, history, level), ()
     if not (finite := np.isfinite(columns).all(axis=0)).all():
         raise InvalidError(f"row {np.argmin(finite)}: the prediction overflows")
-    about = {"estimate": estimate.name, "n": estimate.n, "warnings": estimate.warnings}
+    about = {"estimate": estimate.name, "n": estimate.n, "warnings": (*unseen, *estimate.warnings)}
     about |= {"window": vars(estimate.window)} if estimate.window else {}
     return to_json(dict(zip(("y", "lower", "upper"), columns, strict=False)) | about)
 
@@ -97,7 +101,10 @@ async def predict(call: Call) -> Response:
 
     def parse(spec: Spec) -> Batch:
         batch = read_inputs(decode_json(body, limits), spec, limits)
-        batch.inputs = checked_inputs(batch.inputs, spec, limits)
+        if spec.grows:
+            batch.named = checked_named(batch, spec, limits)
+        else:
+            batch.inputs = checked_inputs(batch.inputs, spec, limits)
         check_work(len(batch), spec.work_per_prediction(bool(given.level)), limits)
         if len(batch.sources) > 1:
             raise InvalidError("a prediction can continue only one source")

@@ -86,18 +86,17 @@ def _split(text: str, names: Sequence[str]) -> Iterator[str]:
 
 
 def _indices(option: str, text: str, spec: Spec) -> tuple[int, ...]:
-    """Columns by name, or else by index from 0."""
-    places = {name: index for index, name in enumerate(spec.column_names or ())}
-    found = set()
-    for part in _split(text, spec.column_names or ()):
-        name = part if part in places else part.strip()
-        if name in places:
-            found.add(places[name])
+    """Columns by their name or their category's, or else by index from 0."""
+    columns, p, found = spec.columns, spec.column_count, set()
+    for part in _split(text, [*columns.names, *columns.categories] if columns else ()):
+        name = part if columns and columns.find(part) is not None else part.strip()
+        if columns and (places := columns.find(name)) is not None:
+            found.update(places)
         elif not (name.isascii() and name.isdigit() and len(name) < 10):
-            expected = "a feature's name or an index" if places else "an index, such as 0"
+            expected = "a feature's name or an index" if columns else "an index, such as 0"
             raise InvalidError(f"{option}: {quoted(name)} is not {expected}")
-        elif int(name) >= spec.p:
-            raise InvalidError(f"{option} has index {int(name)}, outside 0 to {spec.p - 1}")
+        elif int(name) >= p:
+            raise InvalidError(f"{option} has index {int(name)}, outside 0 to {p - 1}")
         else:
             found.add(int(name))
     return tuple(sorted(found))

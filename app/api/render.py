@@ -17,7 +17,9 @@ def session(record: Record, spec: Spec) -> dict[str, Any]:
     return {
         "id": record.id,
         "n": record.n,
-        "p": spec.p,
+        "p": spec.columns.declared + record.added_columns
+        if spec.grows and spec.columns
+        else spec.p,
         **spec.settings,
         **decode_captions(record.captions),
         "created_at": datetime.fromtimestamp(record.created_ms / 1000, UTC),
@@ -50,7 +52,8 @@ def estimate_fields(
     if estimate.window:
         fields["window"] = vars(estimate.window)
     added = {known.name: getattr(estimate, known.name) for known in reported_fields(type(estimate))}
-    return fields | live.spec.interpret(estimate) | added
+    fields |= live.spec.interpret(estimate)
+    return fields | added
 
 
 def estimate(live: LiveSession, reading: Reading, form: str) -> bytes:

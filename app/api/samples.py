@@ -13,6 +13,7 @@ from app.api.writes import key_and_fingerprint, receipt, write_of
 from app.errors import InvalidError, NoSessionError, TooLargeError
 from app.ingest.body import SampleBody
 from app.ingest.formats import SampleOptions, format_of
+from app.ingest.growth import claim_for
 from app.sessions.entries import encode_batch, encode_sample, encode_senders
 from app.sessions.live import LiveSession
 from app.store.log import Write
@@ -78,9 +79,10 @@ def _entry(call: Call, body: SampleBody, spec: Spec) -> tuple[Write, dict[str, A
         return write_of(call, body.data, encode_sample(doubles), 1), {}
     batch = body.batch(spec)
     sources = [source for source, _ in batch.sources]
-    write = write_of(
-        call, body.data, encode_batch(batch), batch.samples, sources, encode_senders(batch)
-    )
+    names = () if batch.named is None else batch.named.names
+    claim = claim_for(spec, names, len(batch), call.service.settings)
+    payload, senders = encode_batch(batch), encode_senders(batch)
+    write = write_of(call, body.data, payload, batch.samples, sources, senders, claim)
     return write, batch.report
 
 

@@ -41,14 +41,17 @@ class Complex(StrictModel):
 
 Number = float | Complex
 Vector = list[Number] | Complex
-Row = Vector | dict[str, Number]
+Named = dict[str, Number]
+Value = Number | str | bool
+"""A number, or for a category a label."""
+Row = Vector | list[Value] | dict[str, Value]
 
 
 class Inputs(StrictModel):
     """`h`, or for a dictionary session `x`: of one sample, or a list of them."""
 
-    h: Row | list[Row] | dict[str, Vector] | None = None
-    x: Number | list[Number] | list[list[float]] | None = None
+    h: Row | list[Row] | dict[str, Vector | list[Value]] | None = None
+    x: Number | Vector | Named | list[Vector | Named] | dict[str, Vector] | None = None
     weight: Annotated[float, Field(gt=0)] | list[float] | None = None
     source: str | list[str] | None = Field(
         None, description="The device. With fir or arx, whose history this continues"
@@ -80,8 +83,10 @@ class Receipt(BaseModel):
 class Session(BaseModel):
     id: str
     n: int
-    p: int
-    features: list[str] | None = None
+    p: int = Field(description="As it stands, if columns grow")
+    features: list[str] | None = Field(None, description="As they were declared")
+    categories: list[str] | None = None
+    sparse: bool = False
     dictionary: dict[str, Any] | None = None
     time_unit: TimeUnit | None = None
     dtype: Literal["real", "complex"]
@@ -175,6 +180,20 @@ class InputRange(BaseModel):
     high: float
 
 
+class Label(BaseModel):
+    label: str
+    column: int
+    share: float = Field(description="Of the weight of the samples behind the estimate")
+    difference: Number | None = Field(description="From the baseline; null if no sample has it")
+    std_error: float | None
+
+
+class Category(BaseModel):
+    name: str
+    baseline: str | None = Field(description="Null if each label's coefficient stands by itself")
+    labels: list[Label]
+
+
 class _CommonEstimate(BaseModel):
     id: str
     estimate: str
@@ -193,7 +212,8 @@ class _CommonEstimate(BaseModel):
     objective: float = Field(description="J at this theta")
     prequential_rmse: float | None
     warnings: list[Caveat]
-    features: list[str] | None = None
+    features: list[str] | None = Field(None, description="The columns, as they stand")
+    categories: list[Category] | None = None
     components: list[dict[str, Any]] | None = Field(None, description="Largest first")
     inputs: list[InputRange] | None = Field(None, description="For a real polynomial dictionary")
     gains: list[Gain] | None = Field(None, description="For an arx dictionary")

@@ -52,7 +52,7 @@ async def _describe(live: LiveSession) -> Response:
     await live.sync()
     position, rmse = await live.replica.inspect(lambda model: model.prequential_rmse, quick=True)
     record = replace(live.record, n=position.n, updated_ms=live.replica.updated_ms)
-    content = render.session(record, live.spec)
+    content = render.session(record, live.spec) | {"p": live.spec.column_count}
     return json_response(content | {"prequential_rmse": rmse})
 
 

@@ -10,6 +10,7 @@ from app.api.routing import Call, endpoint
 from app.api.sessions import created
 from app.api.writes import receipt, write_of
 from app.errors import ConflictError
+from app.ingest.growth import state_claim
 from app.ingest.state import read_state, state_spec
 from app.sessions.entries import encode_merge
 from app.sessions.live import LiveSession
@@ -19,12 +20,14 @@ from estimator.models import Spec
 from estimator.state.merging import check_mergeable
 
 
-async def _checked(call: Call, body: bytes, spec: Spec) -> tuple[bytes, int, float | None]:
+async def _checked(
+    call: Call, body: bytes, spec: Spec, order: list[str] | None = None
+) -> tuple[bytes, int, float | None]:
     """The state written anew, so that nothing else in the upload is stored; its n and error."""
     compute = call.service.compute
 
     def check() -> tuple[bytes, int, float | None]:
-        model = read_state(body, call.service.settings)
+        model = read_state(body, call.service.settings, order)
         return dumps(model), model.n, model.prequential_rmse
 
     checking = compute.in_turn(call.session_id, spec.solve_bytes(1), partial(compute.run, check))
@@ -67,8 +70,11 @@ async def restore_state(call: Call) -> Response:
     """Restore an exported state under an unused id."""
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
+    claim = state_claim(spec, spec, service.settings)
     state, n, rmse = await _checked(call, body, spec)
-    record, is_new = await service.sessions.create(call.session_id, spec, state, n, sources)
+    record, is_new = await service.sessions.create(
+        call.session_id, spec, state, n, sources, claim=claim
+    )
     if not is_new:
         raise ConflictError(f"session {call.session_id!r} exists already", "session_exists")
     return created(call, record, spec, rmse)
@@ -83,16 +89,20 @@ async def restore_state(call: Call) -> Response:
     responses={200: examples.RECEIPT},
 )
 async def merge_state(call: Call) -> Response:
-    """Add an exported state with the same settings, as if its samples had been posted."""
+    """Add an exported state with the same settings, as if its samples had been posted.
+
+    Named columns are matched by name.
+    """
     service, body = call.service, await call.body("max_state_bytes")
     spec, sources = await service.compute.run(state_spec, body, service.settings)
 
     async def merge(live: LiveSession) -> Response:
         await live.sync()
         check_mergeable(live.spec.settings, spec.settings)
-        state, n, _ = await _checked(call, body, spec)
+        claim = state_claim(live.spec, spec, service.settings)
+        state, n, _ = await _checked(call, body, spec, None if claim else live.spec.features)
         payload = await service.compute.run(encode_merge, state)
-        write = await service.compute.run(write_of, call, body, payload, n, sources)
+        write = await service.compute.run(write_of, call, body, payload, n, sources, b"", claim)
         return receipt(live, write, await live.write(write))
 
     return await call.use(merge)

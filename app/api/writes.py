@@ -10,9 +10,10 @@ from app import metrics
 from app.api.bodies import json_response
 from app.api.routing import Call
 from app.errors import InvalidError, UnauthorizedError
+from app.ingest.growth import no_room, too_much_work
 from app.ingest.spec import check_name
 from app.sessions.live import LiveSession
-from app.store.log import Outcome, Write
+from app.store.log import Claim, Outcome, Write
 
 _REFUSALS = {
     b"key_reused": ("this Idempotency-Key was used with another body", "idempotency_key_reused"),
@@ -44,10 +45,11 @@ def write_of(
     samples: int,
     sources: Sequence[str] = (),
     senders: bytes = b"",
+    claim: Claim | None = None,
 ) -> Write:
     """The write for a request. Redis appends it only if the request's token is valid even then."""
     key, fingerprint = key_and_fingerprint(call, body)
-    return Write(payload, samples, key, fingerprint, sources, call.token_id, senders)
+    return Write(payload, samples, key, fingerprint, sources, call.token_id, senders, claim)
 
 
 def is_duplicate(outcome: Outcome) -> bool:
@@ -62,9 +64,19 @@ def is_duplicate(outcome: Outcome) -> bool:
     return duplicate
 
 
+def _check_claim(claim: Claim, outcome: Outcome) -> None:
+    status, _, place = outcome.status.partition(b":")
+    if status == b"too_many_columns":
+        raise no_room(claim, int(place))
+    if status == b"too_much_work":
+        raise too_much_work()
+
+
 def receipt(
     live: LiveSession, write: Write, outcome: Outcome, report: Mapping[str, Any] | None = None
 ) -> Response:
+    if write.claim:
+        _check_claim(write.claim, outcome)
     duplicate, position = is_duplicate(outcome), outcome.position
     accepted = 0 if duplicate else write.samples
     fields = {"id": live.id, "n": position.n, "accepted": accepted, "duplicate": duplicate}

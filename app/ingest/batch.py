@@ -1,7 +1,7 @@
 """Samples as a parser found them, and the one check that makes them safe to log."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,11 @@ from estimator.arrays import (
     as_weights,
     check_range,
 )
+from estimator.frames import require_columns
+from estimator.labels import Labels
+from estimator.matching import ByFeature, cells_of, checked_rows
 from estimator.models import Spec
+from estimator.named_rows import NamedRows
 
 Runs = list[tuple[str, int]]
 """Sources in order, each with its number of consecutive rows."""
@@ -44,6 +48,10 @@ class Batch:
     """For each field with gaps, which of its values are missing."""
     is_named: bool = False
     """Whether the body gave its inputs by name."""
+    labels: dict[str, Labels] = field(default_factory=dict)
+    """Those of `features` that are categories. `inputs` then has only the others."""
+    named: NamedRows | None = None
+    """The rows for a session that grows, which once checked replace `inputs` and `labels`."""
     target: str | None = None
     units: dict[str, str] | None = None
     """A table's name for y and its columns' units, for a session that does not exist yet."""
@@ -81,10 +89,14 @@ def _for_session(numbers: Array, dtype: np.dtype[Any], name: str) -> Array:
     return as_numbers(numbers, dtype, name)
 
 
-def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
-    if not len(inputs):
+def _check_count(count: int, limits: Settings) -> None:
+    if not count:
         raise InvalidError("the request holds no samples")
-    check_rows(len(inputs), limits)
+    check_rows(count, limits)
+
+
+def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
+    _check_count(len(inputs), limits)
     if inputs.shape[1:] != spec.input_shape:
         found, needed = int(np.prod(inputs.shape[1:])), int(np.prod(spec.input_shape))
         raise InvalidError(
@@ -98,6 +110,35 @@ def checked_inputs(inputs: Array, spec: Spec, limits: Settings) -> Array:
     check_range(inputs, spec.input_name)
     spec.check_inputs(inputs)
     return inputs
+
+
+def _table_rows(batch: Batch, spec: Spec) -> NamedRows:
+    """Rows of a table or a matrix, whose columns are the features unless it names them."""
+    assert spec.columns
+    names = batch.features or spec.columns.features
+    numeric = [name for name in names if name not in batch.labels]
+    if batch.inputs.shape[1:] != (len(numeric),):
+        taken = f"{len(numeric)}" if numeric else "them by name, as JSON or in a table"
+        raise InvalidError(
+            f"row 0: h has {batch.inputs.shape[-1]} values, but this session takes {taken}"
+        )
+    given = dict(zip(numeric, batch.inputs.T, strict=True)) | batch.labels
+    if not spec.sparse:
+        require_columns(given, spec.columns.features)
+    by_feature: ByFeature = {name: (given[name], None) for name in names}
+    return NamedRows.of(
+        len(batch), cells_of(by_feature, spec.columns, lambda _, values, __: values)
+    )
+
+
+def checked_named(batch: Batch, spec: Spec, limits: Settings) -> NamedRows:
+    """`checked_inputs` for a session that grows. Rows that are gaps pass, whatever they hold."""
+    assert spec.columns
+    _check_count(len(batch), limits)
+    rows = _table_rows(batch, spec) if batch.named is None else batch.named
+    if batch.gaps is not None:
+        rows = replace(rows, values=np.where(batch.gaps[rows.rows], 0, rows.values))
+    return checked_rows(rows, spec.columns, spec.dtype)
 
 
 def _check_named(inputs: Array, features: list[str]) -> None:
@@ -120,11 +161,14 @@ def _drop(batch: Batch, gaps: NDArray[np.bool_]) -> int:
 
 def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
     """The batch in the session's own types. Whatever passes here can be applied for ever after."""
-    if batch.is_named and batch.features:
-        _check_named(batch.inputs, batch.features)
-    batch.inputs = checked_inputs(batch.inputs, spec, limits)
     count = len(batch)
-    check_work(count, spec.work_per_sample, limits)
+    if spec.grows:  # Its work is held to the limit as it is appended, when its p is known.
+        batch.named, batch.labels = checked_named(batch, spec, limits), {}
+    else:
+        if batch.is_named and batch.features:
+            _check_named(batch.inputs, batch.features)
+        batch.inputs = checked_inputs(batch.inputs, spec, limits)
+        check_work(count, spec.work_per_sample, limits)
     batch.values = as_values(_for_session(batch.values, spec.dtype, "y"), count, spec.dtype)
     if batch.weights is not None:
         batch.weights = as_weights(batch.weights, count)
@@ -133,6 +177,8 @@ def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
         is_lost = batch.holes.get("y", False) | batch.holes.get("weight", False)
         batch.values = np.where(is_lost, np.nan, batch.values)
     elif batch.gaps is not None:
+        if batch.named is not None and spec.columns:
+            batch.named = batch.named.only(~batch.gaps).tidied(spec.columns.key)
         count = _drop(batch, batch.gaps)
     for source, _ in batch.sources:
         check_name(source, "the source", limits)
@@ -146,11 +192,14 @@ def checked(batch: Batch, spec: Spec, limits: Settings) -> Batch:
 
 def implied_spec(batch: Batch, limits: Settings, intercept: bool = False) -> Spec:
     """The session that a first batch asks for."""
-    if not batch.inputs.size:
+    if not (batch.inputs.size or (batch.labels and len(batch))):
         raise InvalidError(
             "row 0: h has no values" if len(batch) else "the request holds no samples"
         )
-    columns = {"features": batch.features} if batch.features else {"p": batch.inputs.shape[1]}
+    columns: dict[str, Any] = (
+        {"features": batch.features} if batch.features else {"p": batch.inputs.shape[1]}
+    )
+    columns |= {"categories": list(batch.labels)} if batch.labels else {}
     is_complex = "c" in (batch.inputs.dtype.kind, batch.values.dtype.kind)
     settings = columns | {"dtype": "complex" if is_complex else "real", "intercept": intercept}
     return requested_spec(validated(SessionSettings, settings), limits)

@@ -3,6 +3,7 @@
 from app.ingest.batch import Batch, checked, implied_spec
 from app.ingest.captions import fitting_captions
 from app.ingest.formats import Format, SampleOptions, parse
+from app.ingest.growth import check_fits, claim_for
 from app.ingest.plain_sample import read_plain_sample
 from app.settings import Settings
 from estimator.models import Spec
@@ -22,6 +23,8 @@ class SampleBody:
         batch = parse(self.data, self._kind, self._options, None, self._limits)
         spec = implied_spec(batch, self._limits)
         self._first = spec, checked(batch, spec, self._limits)
+        if batch.named is not None:  # A request that is refused must create nothing.
+            check_fits(claim_for(spec, batch.named.names, len(batch), self._limits))
         return spec, fitting_captions(batch.target, batch.units, self._limits)
 
     def plain_sample(self, spec: Spec) -> bytes | None:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from app.errors import InvalidError, quoted
-from app.ingest.missing import OddValues
-from estimator.arrays import Array
+from app.ingest.missing import OddValues, TextError
+from estimator.arrays import Array, Indices
 
 _NUMBERS = frozenset({float, int})
 _KINDS = {
@@ -19,6 +19,7 @@ _KINDS = {
     int: "a number",
     float: "a number",
 }
+_FOR_LABELS = ". For labels, create the session with this feature among its categories"
 
 Path = tuple[int, ...]
 
@@ -41,12 +42,16 @@ class Numbers:
         cells: OddValues,
         width: int | None = None,
         features: list[str] | None = None,
+        rows: Indices | None = None,
     ) -> None:
-        self._cells = cells
+        """`rows` has the row of each item, if some rows have none."""
+        self._cells, self._rows = cells, rows
         self._name, self._depth, self._width, self._features = name, depth, width, features
 
     def _refusal(self, path: Path, cause: str) -> InvalidError:
-        where = f"row {path[0]}: {self._name}" if path else self._name
+        where = self._name
+        if path:
+            where = f"row {path[0] if self._rows is None else self._rows[path[0]]}: {where}"
         if len(path) > 1:
             named = self._features and path[1] < len(self._features)
             where += f"[{quoted(self._features[path[1]]) if self._features and named else path[1]}]"
@@ -79,7 +84,9 @@ class Numbers:
         try:
             return self._cells.read(value)
         except ValueError as error:
-            raise self._refusal(path, str(error)) from None
+            is_named = self._name.startswith("h[") or (self._name == "h" and self._features)
+            advice = _FOR_LABELS if is_named and isinstance(error, TextError) else ""
+            raise self._refusal(path, f"{error}{advice}") from None
 
     def _check_width(self, width: int, path: Path) -> None:
         if self._width is None:

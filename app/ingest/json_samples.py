@@ -8,9 +8,11 @@ import numpy as np
 
 from app.errors import InvalidError, quoted
 from app.ingest.batch import Batch, Runs, check_rows
+from app.ingest.json_named import read_named
 from app.ingest.json_numbers import Numbers, is_complex_form, kind_of
 from app.ingest.missing import OddValues
 from app.settings import Settings
+from estimator.arrays import Array
 from estimator.models import Spec
 
 _OPTIONAL = {"weight": 1.0, "source": ""}
@@ -45,40 +47,70 @@ def _is_named(h: Any, features: list[str] | None) -> bool:
     return set(features) == {"re", "im"} if features else type(h["re"]) is not list
 
 
-def _rows_of_columns(h: dict[str, Any], odd: OddValues) -> list[dict[str, Any]]:
+def _rows_of_columns(h: dict[str, Any], field: str, odd: OddValues) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {}
     for name, column in h.items():
         if is_complex_form(column):
-            numbers = Numbers(f"h[{quoted(name)}]", 0, odd).read(column).tolist()
+            numbers = Numbers(f"{field}[{quoted(name)}]", 0, odd).read(column).tolist()
             column = [{"re": z.real, "im": z.imag} for z in numbers]
         if type(column) is not list or len(column) != len(next(iter(columns.values()), column)):
-            raise InvalidError(f"h[{quoted(name)}] must be a list with one number for each row")
+            raise InvalidError(
+                f"{field}[{quoted(name)}] must be a list with one number for each row"
+            )
         columns[name] = column
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _in_order(h: dict[str, Any], features: list[str] | None, row: int, skips: bool) -> list[Any]:
-    if features is None:
-        raise InvalidError(f"row {row}: h has names, but this session has no features: send a list")
-    if len(h) > len(features) or not all(name in h for name in features):
-        if unknown := h.keys() - set(features):
-            raise InvalidError(f"row {row}: h has the unknown feature {quoted(min(unknown))}")
+def _in_order(
+    h: dict[str, Any], names: list[str] | None, row: int, skips: bool, field: str = "h"
+) -> list[Any]:
+    what = "feature" if field == "h" else "input"
+    if names is None:
+        lack = "features" if field == "h" else "named inputs"
+        raise InvalidError(
+            f"row {row}: {field} has names, but this session has no {lack}: send a list"
+        )
+    if len(h) > len(names) or not all(name in h for name in names):
+        if unknown := h.keys() - set(names):
+            raise InvalidError(f"row {row}: {field} has the unknown {what} {quoted(min(unknown))}")
         if not skips:
-            lacking = min(set(features) - h.keys())
-            raise InvalidError(f"row {row}: h lacks the feature {quoted(lacking)}")
-    return [h.get(name) for name in features]
+            lacking = min(set(names) - h.keys())
+            raise InvalidError(f"row {row}: {field} lacks the {what} {quoted(lacking)}")
+    return [h.get(name) for name in names]
+
+
+def _has_names(x: Any) -> bool:
+    return type(x) is dict and not is_complex_form(x)
+
+
+def _raw_inputs(value: Any, spec: Spec, odd: OddValues) -> Array:
+    """A dictionary's x. Each may give its values by name, and a single input may be in a list."""
+    names, shape = spec.input_names, spec.input_shape
+    if _has_names(value):
+        value = _rows_of_columns(value, "x", odd)
+    if type(value) is list and not {dict, list}.isdisjoint(map(type, value)):
+        value = [
+            _in_order(x, names, row, odd.skips, "x") if _has_names(x) else x
+            for row, x in enumerate(value)
+        ]
+        if not shape:
+            value = [x[0] if type(x) is list and len(x) == 1 else x for x in value]
+    return Numbers("x", len(shape), odd, next(iter(shape), None), names).read(value)
 
 
 def _inputs(value: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> Batch:
     """A batch that has no values yet."""
     if spec and not spec.takes_rows:
-        reader = Numbers("x", len(spec.input_shape), odd, next(iter(spec.input_shape), None))
-        return Batch(reader.read(value), np.zeros(0))
-    features, is_named = spec.features if spec else None, False
-    if _is_named(value, features):
-        value = _rows_of_columns(value, odd)
+        return Batch(_raw_inputs(value, spec, odd), np.zeros(0))
     if type(value) is list:
         check_rows(len(value), limits)
+    if spec and spec.grows and spec.columns:
+        rows = read_named(value, spec.columns, odd)
+        return Batch(np.zeros((len(rows), 0)), np.zeros(0), named=rows)
+    features, is_named = spec.features if spec else None, False
+    if _is_named(value, features):
+        value = _rows_of_columns(value, "h", odd)
+    if type(value) is list:
         if spec is None and value and _is_named(value[0], None):
             named = [h for h in value if type(h) is dict] if odd.skips else value[:1]
             features = list(dict.fromkeys(name for h in named for name in h))
@@ -125,7 +157,9 @@ def _one_row(sample: dict[str, Any]) -> dict[str, Any]:
 
 def plain_doubles(body: Any, text: bytes, spec: Spec | None) -> bytes | None:
     """h and then y of {"h": [numbers], "y": number}, packed. None for any other body."""
-    if spec is None or not spec.takes_rows or type(body) is not dict or body.keys() != {"h", "y"}:
+    if spec is None or not spec.takes_rows or spec.grows:
+        return None
+    if type(body) is not dict or body.keys() != {"h", "y"}:
         return None
     # `pack` refuses anything but numbers, true and false. In this body only those two have t or f.
     if type(body["h"]) is not list or b"t" in text or b"f" in text:
@@ -167,6 +201,7 @@ def read_inputs(body: Any, spec: Spec, limits: Settings) -> Batch:
     """The body of a prediction: one input or many, with no y."""
     _check_fields(body, (spec.input_name,), 0)
     inputs = body[spec.input_name]
-    depth = _depth(inputs) + (is_complex_form(inputs) and _is_named(inputs, spec.features))
-    fields = body if depth > len(spec.input_shape) else _one_row(body)
+    is_named = is_complex_form(inputs) and (spec.grows or _is_named(inputs, spec.features))
+    depth = _depth(inputs) + (is_named and spec.takes_rows)
+    fields = body if depth > max(len(spec.input_shape), _has_names(inputs)) else _one_row(body)
     return _batch(fields, spec, limits, OddValues())

@@ -10,12 +10,18 @@ from app.tables import TableOptions, numbers
 from app.tables.names import canonical
 
 
+class TextError(ValueError):
+    """A string that is no number, and no mark for a missing one."""
+
+
 class OddValues:
     """Reads the nulls and strings that one body has in place of numbers."""
 
     def __init__(self, options: TableOptions | None = None) -> None:
         self._options = options
         self.skips = options is not None and options.on_missing == "skip"
+        self.has_markers = bool(options and options.missing)
+        self.markers = numbers.marker_values(options.missing) if options else []
         self._with_comma = self._like_thousands = ""
 
     def read(self, value: str | None) -> float:
@@ -25,13 +31,13 @@ class OddValues:
             return math.nan if number is None else number
         if value is None:
             cause = "is null, not a number"
-        elif numbers.is_missing(value) or self._is_marker(value):
+        elif numbers.is_missing(value) or self.is_marker(value):
             cause = f"is {quoted(value)}, which marks a missing value"
         else:
-            raise ValueError(f"is text ({quoted(value)}), not a number")
+            raise TextError(f"is text ({quoted(value)}), not a number")
         raise ValueError(f"{cause}. Use on_missing=skip" if self._options else cause)
 
-    def _is_marker(self, text: str) -> bool:
+    def is_marker(self, text: str) -> bool:
         return self._options is not None and canonical(text) in map(
             canonical, self._options.missing
         )
@@ -82,6 +88,8 @@ def mark_missing(batch: Batch, options: TableOptions, input_name: str) -> None:
             )
         gaps |= is_gap.reshape(len(batch), -1).any(axis=1)
         arrays[name], batch.holes[name] = np.where(is_gap, 1, array), is_gap
+    if skips and batch.named is not None:
+        gaps[batch.named.rows[np.isnan(batch.named.values)]] = True
     if skips:
         batch.inputs, batch.values = arrays[input_name], arrays["y"]
         batch.weights, batch.gaps = arrays.get("weight"), gaps if gaps.any() else None

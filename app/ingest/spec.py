@@ -9,12 +9,13 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from app.errors import DamagedError, InvalidError, quoted
 from app.settings import Settings
+from estimator.columns import ColumnNames
 from estimator.dictionaries.declaration import Count, KindSettings, StrictModel, TimeUnit
 from estimator.models import Spec, offered_kinds, spec_for
 from estimator.models.history.timeline import FEWEST_SLICES, raw_bytes, slice_bytes
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$"
-SWITCHES = ("robust", "history")
+SWITCHES = ("robust", "history", "sparse", "categories")
 _Model = TypeVar("_Model", bound=BaseModel)
 _KINDS = offered_kinds()
 
@@ -31,9 +32,13 @@ class SessionSettings(StrictModel):
     """Exactly one of `p`, `features` and `dictionary`."""
 
     p: Count | None = Field(None, description="The number of coefficients")
-    features: Annotated[list[str], Field(min_length=1, fail_fast=True)] | None = Field(
+    features: Annotated[list[str], Field(fail_fast=True)] | None = Field(
         None, description="Their names"
     )
+    categories: Annotated[list[str], Field(fail_fast=True)] | None = Field(
+        None, description="The features that hold labels. Each label gets a column when it comes"
+    )
+    sparse: bool = Field(False, description="A new name adds a column, and an absent one is zero")
     dictionary: _AnyKind | None = Field(None, description="Builds each row from an x")
     time_unit: TimeUnit | None = Field(
         None, description="With a dictionary: the unit of x, in which dates are read"
@@ -52,6 +57,12 @@ class SessionSettings(StrictModel):
 
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
+        if self.sparse or self.categories:
+            if self.p or self.dictionary:
+                raise ValueError("categories and sparse need features, not p or a dictionary")
+            self.features = self.features or []
+        if self.features == [] and not self.sparse:
+            raise ValueError("features: give at least 1, or set sparse")
         if [self.p, self.features, self.dictionary].count(None) != 2:
             raise ValueError("give exactly one of p, features and dictionary")
         if self.time_unit and not self.dictionary:
@@ -108,7 +119,7 @@ def _slices(request: SessionSettings, spec: Spec, limits: Settings) -> int:
         )
     if fitting < (needed := wanted or FEWEST_SLICES):
         raise InvalidError(
-            f"p = {spec.p} is too large for a history: {needed} slices do not fit in "
+            f"p = {spec.column_count} is too large for a history: {needed} slices do not fit in "
             f"{limits.max_history_bytes:,} bytes (OLSPICE_MAX_HISTORY_BYTES)"
         )
     return wanted or min(fitting, limits.max_history_slices)
@@ -120,15 +131,19 @@ def requested_spec(request: SessionSettings, limits: Settings) -> Spec:
         exclude_none=True, include=set(SessionSettings.model_fields)
     )
     for name in SWITCHES:  # Sessions from before these settings must compare equal.
-        if not settings[name]:
-            del settings[name]
+        if not settings.get(name):
+            settings.pop(name, None)
+    if request.sparse or request.categories:
+        features, categories = request.features or [], request.categories or []
+        _check_size(max(len(features), len(categories)), limits)
+        settings |= ColumnNames(features, categories, request.sparse).settings
     if request.history:
         settings["history_slices"] = FEWEST_SLICES
     if request.dictionary:
         _check_size(request.dictionary.least_size(), limits)
         settings["dictionary"] = request.dictionary.stored()
     spec = spec_for(settings)
-    _check_size(spec.p, limits)
+    _check_size(spec.column_count, limits)
     if request.history:
         spec = spec_for(settings | {"history_slices": _slices(request, spec, limits)})
     if request.sweeps > limits.max_sweeps:

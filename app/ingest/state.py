@@ -3,7 +3,9 @@
 from app.errors import InvalidError
 from app.ingest.spec import SessionSettings, check_name, names_bytes, requested_spec, validated
 from app.settings import Settings
-from estimator.models import Model, Spec, loads
+from estimator.columns import ColumnNames
+from estimator.models import Model, OnlineSpice, Spec, loads
+from estimator.models.growth import in_order_of
 from estimator.models.sources import sender_names
 from estimator.state.archive import Archive
 from estimator.state.manifest import read_manifest
@@ -14,7 +16,7 @@ def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     manifest = read_manifest(
         Archive(body), names_bytes(limits.max_p + 2 * limits.max_sources, limits)
     )
-    spec = requested_spec(validated(SessionSettings, manifest.settings), limits)
+    spec = requested_spec(validated(SessionSettings, manifest.settings), limits).of_state(manifest)
     if len(manifest.sources) > limits.max_sources:
         raise InvalidError(
             f"the state has more than {limits.max_sources} sources (OLSPICE_MAX_SOURCES)",
@@ -25,6 +27,10 @@ def state_spec(body: bytes, limits: Settings) -> tuple[Spec, list[str]]:
     return spec, manifest.sources
 
 
-def read_state(body: bytes, limits: Settings) -> Model:
+def read_state(body: bytes, limits: Settings, order: list[str] | None = None) -> Model:
+    """With its features in this `order`, as readers of format 1 merge only equal lists."""
     model: Model = loads(body, max_p=limits.max_p)
+    if order and isinstance(model, OnlineSpice) and model.features != order:
+        model = in_order_of(ColumnNames(order), len(order), model)
+        model.features = order
     return model

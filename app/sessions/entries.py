@@ -1,8 +1,10 @@
 """The payload of a log entry: raw samples, a state to merge, or a discard. See docs/storage.md."""
 
 import contextlib
+import itertools
 import math
 import struct
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,15 +16,20 @@ from app.errors import DamagedError
 from app.ingest.batch import Batch
 from app.store.log import Entry
 from estimator import BorderError
-from estimator.arrays import Array
-from estimator.models import Model, Spec, loads
+from estimator.arrays import Array, as_weights
+from estimator.models import Model, Spec
+from estimator.models.kinds import load_archive
 from estimator.models.sources import DEFAULT_LIMIT
+from estimator.named_rows import NamedRows
+from estimator.state.archive import Archive
 
 _VERSION = 1
-_SAMPLES, _WEIGHTED_SAMPLES, _MERGE, _DISCARD = range(4)
+_SAMPLES, _WEIGHTED_SAMPLES, _MERGE, _DISCARD, _NAMED_SAMPLES = range(5)
 _HEADER = struct.Struct("<BB2xI")  # version, kind, rows
 _CHECKSUM_BYTES = 8
 _RANGE = struct.Struct("<QQ")
+_NAMED_SIZES = struct.Struct("<II")  # entries, bytes of the names
+_FEW_NAMES_BYTES = 2**11
 _ONE = struct.pack("<d", 1)
 _ONE_SAMPLE = _HEADER.pack(_VERSION, _SAMPLES, 1)
 _UNKNOWN_ARRIVAL = b"0 %d " % DEFAULT_LIMIT
@@ -37,7 +44,29 @@ def _sealed(kind: int, rows: int, *parts: _Bytes) -> bytes:
     return b"".join([header, *parts, checksum.digest()])
 
 
+def _encode_named(batch: Batch, rows: NamedRows) -> bytes:
+    names, weights = orjson.dumps(rows.names), as_weights(batch.weights, len(rows))
+    indices = np.append(rows.starts, rows.places).astype("<u4")
+    parts = (part.data for part in (rows.values, batch.values, weights, indices))
+    sizes = _NAMED_SIZES.pack(len(rows.places), len(names))
+    return _sealed(_NAMED_SAMPLES, len(rows), sizes, *parts, names)
+
+
+def _decode_named(content: memoryview, rows: int, spec: Spec) -> tuple[NamedRows, _Bytes, _Bytes]:
+    """The rows, and the bytes of y and of the weights."""
+    entries, name_bytes = _NAMED_SIZES.unpack_from(content, _HEADER.size)
+    size = spec.dtype.itemsize
+    sizes = entries * size, rows * size, rows * len(_ONE), 4 * (rows + 1 + entries), name_bytes
+    borders = itertools.accumulate(sizes, initial=_HEADER.size + _NAMED_SIZES.size)
+    cells, values, weights, packed, names = (content[a:b] for a, b in itertools.pairwise(borders))
+    starts, places = np.split(np.frombuffer(packed, "<u4").astype(np.intp), [rows + 1])
+    named = NamedRows(orjson.loads(names), starts, places, np.frombuffer(cells, spec.dtype))
+    return named, values, weights
+
+
 def encode_batch(batch: Batch) -> bytes:
+    if batch.named is not None:
+        return _encode_named(batch, batch.named)
     parts: list[_Bytes] = [batch.inputs.data, batch.values.data]
     if batch.weights is not None:
         parts.append(batch.weights.data)
@@ -64,8 +93,11 @@ def encode_discard(first: int, last: int) -> bytes:
     return _sealed(_DISCARD, 0, _RANGE.pack(first, last))
 
 
-def holds_samples(payload: bytes) -> bool:
-    return len(payload) < 2 or payload[1] < _MERGE
+def is_foreseeable(payload: bytes) -> bool:
+    """Whether the work of applying it follows from its count of samples and the session's p."""
+    if len(payload) < 2 or payload[1] < _MERGE:
+        return True
+    return payload[1] == _NAMED_SAMPLES and len(payload) <= _FEW_NAMES_BYTES
 
 
 def is_joinable(payload: bytes) -> bool:
@@ -94,6 +126,7 @@ class _Samples:
         self._model, self._spec = model, spec
         self._input_bytes = math.prod(spec.input_shape) * spec.input_dtype.itemsize
         self._inputs: list[_Bytes] = []
+        self._named: list[NamedRows] = []
         self._values: list[_Bytes] = []
         self._weights: list[_Bytes] = []
         self._sources: list[tuple[str, int]] = []
@@ -103,22 +136,31 @@ class _Samples:
         # Until a source is named no time is kept, so that the state equals the library's.
         self._has_names = bool(model.senders and model.senders.has_names)
 
-    def add(
-        self, content: memoryview, rows: int, is_weighted: bool, time: int, senders: bytes
-    ) -> None:
+    def _add_dense(self, content: memoryview, rows: int, is_weighted: bool) -> memoryview:
+        """Returns what follows the numbers."""
         values = _HEADER.size + rows * self._input_bytes
         weights = values + rows * self._spec.dtype.itemsize
         end = weights + rows * len(_ONE) * is_weighted
         self._inputs.append(content[_HEADER.size : values])
         self._values.append(content[values:weights])
         self._weights.append(content[weights:end] if is_weighted else _ONE * rows)
+        return content[end:]
+
+    def add(self, content: memoryview, rows: int, kind: int, time: int, senders: _Bytes) -> None:
+        if kind == _NAMED_SAMPLES:
+            named, values, weights = _decode_named(content, rows, self._spec)
+            self._named.append(named)
+            self._values.append(values)
+            self._weights.append(weights)
+        else:
+            senders = self._add_dense(content, rows, kind == _WEIGHTED_SAMPLES) or senders
         self._arrivals.append((time, rows))
-        if not (named := content[end:] or senders):
+        if not senders:
             self._unnamed += rows
             if self._has_names:
                 self._times[""] = max(time, self._times.get("", 0))
             return
-        runs = orjson.loads(named)
+        runs = orjson.loads(senders)
         self._sources += [("", self._unnamed)] * bool(self._unnamed) + runs
         self._unnamed = 0
         self._has_names = self._has_names or any(source for source, _ in runs)
@@ -129,7 +171,12 @@ class _Samples:
         model = self._model
         if self._values:
             spec, values = self._spec, _array(self._values, self._spec.dtype)
-            inputs = _array(self._inputs, spec.input_dtype).reshape(len(values), *spec.input_shape)
+            inputs: Array | NamedRows
+            if self._named:
+                inputs = NamedRows.joined(self._named)
+            else:
+                shape = len(values), *spec.input_shape
+                inputs = _array(self._inputs, spec.input_dtype).reshape(shape)
             if self._sources and self._unnamed:
                 self._sources.append(("", self._unnamed))
             if senders := model.senders:
@@ -143,8 +190,13 @@ def _array(parts: list[_Bytes], dtype: DTypeLike) -> Array:
     return np.frombuffer(parts[0] if len(parts) == 1 else b"".join(parts), dtype)
 
 
+def load_stored(archive: Archive, spec: Spec) -> Model:
+    """A state that was checked before it was stored for this session."""
+    return load_archive(archive, sys.maxsize if spec.grows else spec.p, trusted=True)
+
+
 def _merge(model: Model, spec: Spec, state: memoryview, time: int) -> None:
-    other = loads(bytes(state), max_p=spec.p, trusted=True)
+    other = load_stored(Archive(bytes(state)), spec)
     if model.timeline and other.n:
         model.timeline.expect([time], [1])
     model.merge(other)
@@ -158,14 +210,15 @@ def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
         if xxhash.xxh3_64_digest(content) != payload[-_CHECKSUM_BYTES:]:
             raise DamagedError("an entry in the session's log fails its checksum")
         version, kind, rows = _HEADER.unpack_from(content)
-        if kind > _DISCARD:
+        if kind > _NAMED_SAMPLES:
             raise DamagedError(f"the log has an entry of kind {kind}, unknown to this release")
         if version != _VERSION:
             raise DamagedError(
                 f"the log has an entry of version {version}; this release reads {_VERSION}"
             )
         time, limit, named = (arrival or _UNKNOWN_ARRIVAL).split(b" ", 2)
-        if kind >= _MERGE or (senders and senders.limit != int(limit)):
+        holds_samples = kind not in (_MERGE, _DISCARD)
+        if not holds_samples or (senders and senders.limit != int(limit)):
             samples.teach()
             if senders:
                 senders.limit = int(limit)
@@ -176,6 +229,6 @@ def apply_entries(model: Model, spec: Spec, entries: Sequence[Entry]) -> None:
                 with contextlib.suppress(BorderError):
                     model.discard(*_RANGE.unpack(content[_HEADER.size :]))
             samples = _Samples(model, spec)
-        if kind < _MERGE:
-            samples.add(content, rows, kind == _WEIGHTED_SAMPLES, int(time), named)
+        if holds_samples:
+            samples.add(content, rows, kind, int(time), named)
     samples.teach()

@@ -17,6 +17,7 @@ from app.sessions.replica import Replica
 from app.settings import Settings
 from app.store.catalog import Record
 from app.store.log import Entry, Outcome, SessionGoneError, SessionLog, Write
+from estimator.models import Spec
 
 _OBJECT_BYTES = 24_000  # The Python objects around an estimator
 
@@ -39,15 +40,12 @@ class LiveSession:
         self.id, self.epoch = record.id, record.epoch
         self.record = record
         """As it was when the session was opened."""
-        self.spec = spec = stored_spec(record.settings)
         self._log, self._settings = log, settings
-        self.replica = Replica(record.id, spec, log, compute)
-        self.readings = Readings(record.id, spec, self.replica, compute, settings.solve_seconds)
+        self.replica = Replica(record.id, stored_spec(record.settings), log, compute)
+        self.readings = Readings(record.id, self.replica, compute, settings.solve_seconds)
         self.checkpointer = Checkpointer(record.id, self.replica, log)
-        self._fixed_bytes = (
-            _OBJECT_BYTES + 4 * len(record.settings + record.captions) + self.readings.most_bytes
-        )
-        self.sized_at, self.size = 0.0, 0
+        self._fixed_bytes = _OBJECT_BYTES + 4 * len(record.settings + record.captions)
+        self._sized_at, self.size = (0.0, 0), 0
         self.resize()
         self.users = 0
         self.is_gone = False
@@ -55,11 +53,20 @@ class LiveSession:
         self._readers: list[asyncio.Future[None]] = []
         self._pump: asyncio.Task[None] | None = None
 
+    @property
+    def spec(self) -> Spec:
+        return self.replica.spec
+
+    @property
+    def has_grown(self) -> bool:
+        return self._sized_at != (self.replica.fullness, self.spec.p)
+
     def resize(self) -> int:
-        """Bring `size` up to date with the model's fullness. Returns the change."""
-        before, self.sized_at = self.size, self.replica.fullness
+        """Bring `size` up to date with the model. Returns the change."""
+        before, fullness = self.size, self.replica.fullness
         largest = self.spec.memory_bytes(self._settings.max_sources)
-        self.size = self._fixed_bytes + int(largest * self.sized_at)
+        self._sized_at = fullness, self.spec.p
+        self.size = self._fixed_bytes + self.readings.most_bytes + int(largest * fullness)
         return self.size - before
 
     @property

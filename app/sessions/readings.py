@@ -87,17 +87,24 @@ class _Job(Generic[_Result]):
 
 class Readings:
     def __init__(
-        self, session_id: str, spec: Spec, replica: Replica, compute: Compute, time_budget: float
+        self, session_id: str, replica: Replica, compute: Compute, time_budget: float
     ) -> None:
-        self._id, self._spec, self._replica = session_id, spec, replica
+        self._id, self._replica = session_id, replica
         self._compute, self._seconds = compute, time_budget
         self._online: Reading | None = None
         self._solves: dict[Query, _Job[Reading]] = {}
         self._under_way: list[_Job[Any]] = []
         self._dump: weakref.ref[_Job[Export]] | None = None
         self._export: weakref.ref[Export] | None = None
-        self.most_bytes = (_KEPT + 1) * spec.estimate_bytes
+
+    @property
+    def _spec(self) -> Spec:
+        return self._replica.spec
+
+    @property
+    def most_bytes(self) -> int:
         """An allowance for kept estimates and their responses."""
+        return (_KEPT + 1) * self._spec.estimate_bytes
 
     async def get(self, query: Query) -> Reading:
         """The estimate as of now or later. Call `sync` first."""

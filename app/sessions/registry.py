@@ -16,7 +16,7 @@ from app.sessions.relief import Relief
 from app.settings import Settings
 from app.store.catalog import Catalog, Record
 from app.store.connection import Connection
-from app.store.log import SessionGoneError, SessionLog, Writer
+from app.store.log import Claim, SessionGoneError, SessionLog, Writer
 from estimator.models import Spec
 
 _Result = TypeVar("_Result")
@@ -68,7 +68,7 @@ class Sessions:
                 session.users -= 1
                 if session.replica.damage:
                     self._drop(session)
-                elif session.sized_at != session.replica.fullness:
+                elif session.has_grown:
                     self._resize(session)
         raise BusyError("the session keeps being deleted and created again")
 
@@ -80,9 +80,10 @@ class Sessions:
         n: int = 0,
         sources: Sequence[str] = (),
         captions: bytes = b"",
+        claim: Claim | None = None,
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
-        record = session_id, encode_spec(spec), state, n, sources, spec.format, captions
+        record = session_id, encode_spec(spec), state, n, sources, spec.format, captions, claim
         create = partial(self._catalog.create, *record)
         try:
             return await create()

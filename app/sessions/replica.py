@@ -11,11 +11,10 @@ from app.errors import BusyError, DamagedError, ServiceError
 from app.process.logs import log
 from app.sessions.backlog import Backlog
 from app.sessions.compute import Compute, spawn
-from app.sessions.entries import apply_entries, holds_samples
+from app.sessions.entries import apply_entries, is_foreseeable, load_stored
 from app.store.log import Checkpoint, Entry, Position, SessionLog, View
 from estimator import InvalidStateError
 from estimator.models import Model, Spec
-from estimator.models.kinds import load_archive
 from estimator.state.archive import Archive
 
 _Result = TypeVar("_Result")
@@ -38,7 +37,9 @@ class Replica:
     """
 
     def __init__(self, session_id: str, spec: Spec, log: SessionLog, compute: Compute) -> None:
-        self._id, self._spec, self._log, self._compute = session_id, spec, log, compute
+        self._id, self._first_spec, self._log, self._compute = session_id, spec, log, compute
+        self.spec = spec
+        """As of the last update, if the model's columns grow."""
         self._model: Model | None = None
         self._lock = asyncio.Lock()
         self._largest_state = spec.state_bytes
@@ -60,7 +61,7 @@ class Replica:
     @property
     def checkpoint_bytes(self) -> int:
         """How much of that each checkpoint writes anew."""
-        return self.state_bytes - self._spec.parts_bytes
+        return self.state_bytes - self.spec.parts_bytes
 
     async def inspect(
         self, look: Callable[[Model], _Result], quick: bool = False
@@ -75,6 +76,11 @@ class Replica:
                 raise BusyError("Redis was set back, and the session is catching up with it")
             return self.applied, await self._compute.run(look, self._model, quick=quick)
 
+    def _measure(self, model: Model) -> None:
+        self.fullness, self.solve_fullness = model.fullness, model.solve_fullness
+        if (spec := self.spec.following(model)) is not self.spec:
+            self.spec, self._largest_state = spec, spec.state_bytes
+
     def _damaged(self, cause: str) -> DamagedError:
         log(logging.ERROR, "A session is damaged", session=self._id, cause=cause)
         self.damage = error = DamagedError(f"session {self._id!r} is damaged: {cause}")
@@ -88,10 +94,8 @@ class Replica:
             raise self.damage
 
     def _restore(self, checkpoint: Checkpoint) -> Model:
-        spec, (position, state, _, parts) = self._spec, checkpoint
-        model = (
-            spec.create() if state is None else load_archive(Archive(state, parts), spec.p, True)
-        )
+        spec, (position, state, _, parts) = self._first_spec, checkpoint
+        model = spec.create() if state is None else load_stored(Archive(state, parts), spec)
         if model.n != position.n or model.settings != spec.settings:
             raise InvalidStateError("it is missing" if state is None else "it is another session's")
         return model
@@ -108,12 +112,13 @@ class Replica:
                 self._model = await self._compute.run(
                     self._restore,
                     checkpoint,
-                    quick=self._spec.state_bytes <= _QUICK_LOAD_BYTES,
+                    quick=max(self._largest_state, len(checkpoint.state or b""))
+                    <= _QUICK_LOAD_BYTES,
                 )
             except InvalidStateError as error:
                 raise self._damaged(f"its checkpoint is unusable: {error}") from None
             self.fetched = self.applied = checkpoint.position
-            self.fullness, self.solve_fullness = self._model.fullness, self._model.solve_fullness
+            self._measure(self._model)
             self.backlog = Backlog()
             if reason == "diverged":  # Readers who synced earlier must not see this older state.
                 self._rewound_from = checkpoint.view.head.seq
@@ -144,7 +149,8 @@ class Replica:
             if entries:
                 if view.entries:
                     metrics.REPLAYED.inc(len(view.entries))
-                await self._apply(entries, may_hold=not view.entries)
+                # Held entries could add columns that `spec` would not show.
+                await self._apply(entries, may_hold=not (view.entries or self.spec.grows))
             elif self.fetched.seq < view.head.seq and not (own or view.in_pieces):
                 raise self._damaged(f"entry {self.fetched.seq + 1} is missing from its log")
             if self.fetched.seq >= goal or self.fetched.seq >= view.head.seq:
@@ -164,9 +170,9 @@ class Replica:
         position = entries[-1].position
         if self.applying or self.damage:
             await self._settle()
-        work = (position.n - self.fetched.n) * self._spec.work_per_sample + 5e4 * len(entries)
+        work = (position.n - self.fetched.n) * self.spec.work_per_sample + 5e4 * len(entries)
         is_small = self.checkpoint_bytes <= _QUICK_STATE_BYTES
-        quick = is_small and work <= _QUICK_WORK and all(holds_samples(e.payload) for e in entries)
+        quick = is_small and work <= _QUICK_WORK and all(is_foreseeable(e.payload) for e in entries)
         self.fetched = position
         self.backlog.add(
             position.seq, sum(len(e.payload) + len(e.arrival) + 100 for e in entries), 0
@@ -190,7 +196,7 @@ class Replica:
         started, model = time.perf_counter(), self._model
         assert model is not None
         try:
-            await self._compute.run(apply_entries, model, self._spec, entries, quick=quick)
+            await self._compute.run(apply_entries, model, self.spec, entries, quick=quick)
             if model.n != position.n:
                 raise DamagedError(f"its log counts {position.n} samples, but holds {model.n}")
         except MemoryError:  # The model is half updated, but what Redis holds is sound.
@@ -199,6 +205,6 @@ class Replica:
             self._damaged(str(error))
         else:
             self.applied, seconds = position, time.perf_counter() - started
-            self.fullness, self.solve_fullness = model.fullness, model.solve_fullness
+            self._measure(model)
             metrics.APPLY_SECONDS.inc(seconds)
             self.backlog.add(position.seq, 0, seconds)

@@ -17,12 +17,12 @@ from app.settings import Settings
 from app.store import scripts
 from app.store.connection import Connection
 from app.store.keys import INDEX, meta_key, session_keys
-from app.store.log import source_digests
+from app.store.log import Claim, digests
 from app.store.pieces import Pieces
 
 _FORMATS = (b"1", b"2")
 # As create.lua returns them
-_FIELDS = ("epoch", "format", "settings", "n", "created", "updated", "captions")
+_FIELDS = ("epoch", "format", "settings", "n", "created", "updated", "captions", "columns")
 _CREATION_MS = 60_000  # A younger member may belong to a creation that is still under way.
 
 
@@ -35,19 +35,21 @@ class Record:
     created_ms: int
     updated_ms: int
     captions: bytes = b""
+    added_columns: int = 0
 
 
 def _record(session_id: str, fields: list[bytes]) -> Record:
-    epoch, version, settings, *numbers, captions = fields
+    epoch, version, settings, *numbers, captions, columns = fields
+    numbers.append(columns or b"0")
     if version and version not in _FORMATS:
         raise DamagedError(
             f"session {session_id!r} is stored in a format that this release does not know. "
             "If a newer release wrote it, use that one, and do not delete the session"
         )
-    if not all(fields[:-1]) or not all(number.isdigit() for number in numbers):
+    if not all(fields[:-2]) or not all(number.isdigit() for number in numbers):
         raise DamagedError(f"the record of session {session_id!r} lacks a field")
-    n, created_ms, updated_ms = map(int, numbers)
-    return Record(session_id, epoch.decode(), settings, n, created_ms, updated_ms, captions or b"")
+    n, created, updated, added = map(int, numbers)
+    return Record(session_id, epoch.decode(), settings, n, created, updated, captions or b"", added)
 
 
 class Catalog:
@@ -68,6 +70,7 @@ class Catalog:
         sources: Sequence[str] = (),
         least_format: int = 1,
         captions: bytes = b"",
+        claim: Claim | None = None,
     ) -> tuple[Record, bool]:
         """The session that holds the id afterwards, and whether this call created it."""
         epoch = f"{time.time_ns() // 10**6:x}-{secrets.token_hex(6)}"
@@ -82,14 +85,14 @@ class Catalog:
                 f"there are {limit} sessions already (OLSPICE_MAX_SESSIONS)", "too_many_sessions"
             )
         ttl = round(1000 * self._settings.session_ttl)
-        keys = session_keys(session_id)
+        keys, columns = session_keys(session_id), " ".join(digests(claim.keys if claim else ()))
         try:
             async with Pieces(self._connection, self._settings, keys, "").standing_for(
                 state
             ) as value:
-                arguments = (epoch, settings, ttl, n, value, least_format, captions)
+                arguments = (epoch, settings, ttl, n, value, least_format, captions, columns)
                 fields = await self._connection.run(
-                    scripts.CREATE, keys, *arguments, *source_digests(sources), replicated=True
+                    scripts.CREATE, keys, *arguments, *digests(sources), replicated=True
                 )
         except StoreFullError:
             await self._unlist(member)

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import secrets
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -52,6 +52,23 @@ class View(NamedTuple):
     """The next entry, if its payload is a reference that only a further `read` will follow."""
 
 
+class Claim(NamedTuple):
+    """The columns that a write needs, beyond those that its session was created with."""
+
+    names: Sequence[str]
+    keys: Sequence[str]
+    """Equal for the spellings of one name."""
+    most: int
+    """How many such columns the session may come to have."""
+    affordable: int
+    """With more than these, the write would be too much work."""
+    limit: str
+    """What sets `most`, for a message."""
+
+    def encoded(self) -> str:
+        return " ".join([f"{self.most} {self.affordable}", *digests(self.keys)])
+
+
 class Write(NamedTuple):
     payload: bytes
     samples: int
@@ -63,6 +80,7 @@ class Write(NamedTuple):
     """The token that must still be valid when the write is appended."""
     senders: bytes = b""
     """Kept beside the payload, where readers of format 1 do not look."""
+    claim: Claim | None = None
 
 
 class Outcome(NamedTuple):
@@ -90,8 +108,9 @@ class Holdings(NamedTuple):
     forgotten_keys: int
 
 
-def source_digests(sources: Sequence[str]) -> list[str]:
-    return [xxhash.xxh3_128_hexdigest(name.encode(errors="surrogatepass")) for name in set(sources)]
+def digests(names: Iterable[str]) -> list[str]:
+    unique = dict.fromkeys(names)
+    return [xxhash.xxh3_128_hexdigest(name.encode(errors="surrogatepass")) for name in unique]
 
 
 def _view(reply: list[Any]) -> View:
@@ -189,15 +208,16 @@ class SessionLog:
     async def append(self, seen: int, writes: Sequence[Write]) -> tuple[View, list[Outcome]]:
         """Durably append each write or refuse it. The view leaves out the new entries."""
         arguments: list[Any] = [seen, self._writer.name, next(self._writer.counter), *self._limits]
-        for payload, samples, key, fingerprint, sources, token_id, senders in writes:
+        for payload, samples, key, fingerprint, sources, token_id, senders, claim in writes:
             if self._pieces.are_needed_for(payload):
                 return await self._append_in_pieces(seen, writes)
-            digests = " ".join(source_digests(sources)) if sources else b""
-            arguments += payload, samples, key, fingerprint, digests, senders, token_id
+            listed = " ".join(digests(sources)) if sources else b""
+            columns = claim.encoded() if claim else b""
+            arguments += payload, samples, key, fingerprint, listed, senders, token_id, columns
         reply, summary = await self._run(scripts.APPEND, *arguments, replicated=True)
-        time, *listed = summary.split()
+        time, *results = summary.split()
         outcomes, stamp = [], b"%b %b " % (time, self._limits[-1])
-        for write, outcome in zip(writes, listed, strict=True):
+        for write, outcome in zip(writes, results, strict=True):
             status, seq, tag, n, previous_tag = outcome.split(b",")
             position = Position(int(seq), tag, int(n))
             outcomes.append(Outcome(status, position, previous_tag, stamp + write.senders))

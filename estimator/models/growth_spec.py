@@ -16,6 +16,7 @@ from estimator.models.linear import LinearSpec
 from estimator.models.online import OnlineSpice
 from estimator.named_rows import NamedRows, blocks
 from estimator.solvers import Caveat, Estimate
+from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest
 
 
@@ -75,6 +76,13 @@ class GrowingSpec(LinearSpec):
     def create(self) -> OnlineSpice:
         model = OnlineSpice(**self.settings)
         take_columns(model, self.columns)
+        return model
+
+    def load(self, manifest: Manifest, archive: Archive, trusted: bool) -> OnlineSpice:
+        model = super().load(manifest, archive, trusted)
+        vectors = model.buffers.diagonal, model.buffers.theta, model.buffers.mean[:, :-1]
+        if any(vector[..., model.p :].any() for vector in vectors):
+            raise InvalidStateError("the state holds sums for a column that it does not name")
         return model
 
     def predict_named(

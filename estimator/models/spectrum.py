@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, Self, cast
 
@@ -105,7 +106,7 @@ class Spectrum(Model):
 
         `weight` is an inverse noise variance. `source` names the device, of all samples or of each.
         """
-        times = as_times(x)
+        times = as_times(x, self._time_unit.get("time_unit"))
         values, weights = as_values(y, len(times), self.dtype), as_weights(weight, len(times))
         self.absorb(times, values, weights, as_runs(source, len(times)))
 
@@ -127,7 +128,8 @@ class Spectrum(Model):
 
     def auto(self, time_budget: float = DEFAULT_TIME_BUDGET) -> SpectrumEstimate:
         """The lines, with standard errors, and the trend. The model stays as it is."""
-        return find_lines(self.snapshot(_AUTO), Budget(time_budget))
+        found = find_lines(self.snapshot(_AUTO), Budget(time_budget))
+        return replace(found, _time_unit=self._time_unit.get("time_unit"))
 
     def snapshot(self, solver: Solver) -> Snapshot:
         is_complex, sources = self.dtype.kind == "c", tuple(self.senders.names)

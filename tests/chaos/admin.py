@@ -10,6 +10,7 @@ import numpy as np
 from olspice import ApiError, AsyncClient, ConflictError, NotFoundError, TransportError, loads
 from tests.calls import ADMIN_KEY
 from tests.chaos.history import PAIRS, Discard, P
+from tests.chaos.labels import SETTINGS, has_labels
 
 _TOKENS_AT_ONCE = 3
 _SHARE_OF_REVOKED = 0.1
@@ -47,7 +48,8 @@ class Admin:
         if session not in self._valid:
             async with self._lock:
                 if session not in self._valid:
-                    await self._insist("create", session, p=P, history=_has_history(session))
+                    columns = SETTINGS if has_labels(session) else {"p": P}
+                    await self._insist("create", session, history=_has_history(session), **columns)
                     issues = [("create_token", session, "write")] * _TOKENS_AT_ONCE
                     self._valid[session] = [await self._insist(*issue) for issue in issues]
         if (revoked := self.revoked[session]) and rng.random() < _SHARE_OF_REVOKED:
@@ -65,7 +67,8 @@ class Admin:
         """The wait comes just before the revocation, so that this is what a new fault meets."""
         while True:
             if self._valid:
-                session = self._rng.choice(list(self._valid)[-3:])
+                newest = {session[-1]: session for session in self._valid}  # Of each kind
+                session = self._rng.choice(list(newest.values()))
                 self._valid[session].append(await self._insist("create_token", session, "write"))
                 await asyncio.sleep(0.2)
                 await self._revoke(session, self._valid[session][0])

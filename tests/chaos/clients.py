@@ -12,6 +12,7 @@ from estimator import loads
 from tests.calls import ADMIN_KEY, NPY, bearer, npy
 from tests.chaos.admin import Admin
 from tests.chaos.history import PAIRS, SLOTS, P, Read, Write
+from tests.chaos.labels import LABELLED_SLOTS, has_labels, labelled_body, labelled_counts
 
 SESSIONS_AT_ONCE = 3
 _PATIENCE = 120
@@ -19,9 +20,16 @@ _PATIENCE = 120
 
 def read_of(session, began_at, state):
     model = loads(state, trusted=True)
-    return Read(
-        session, began_at, model.n, np.rint(model.statistics().gram[PAIRS]).astype(np.int16)
-    )
+    counts = labelled_counts(model) if has_labels(session) else model.statistics().gram[PAIRS]
+    return Read(session, began_at, model.n, np.rint(counts).astype(np.int16))
+
+
+def _body(write, rng):
+    if has_labels(write.session):
+        return labelled_body(write.slot, write.rows, rng), {}
+    matrix = np.zeros((write.rows, P + 1))
+    matrix[:, [PAIRS[0][write.slot], PAIRS[1][write.slot]]], matrix[:, P] = 1, rng.random()
+    return npy(matrix), NPY
 
 
 class Clients:
@@ -42,19 +50,19 @@ class Clients:
 
     async def _write(self, http, rng):
         turn, lane = divmod(next(self._numbers), SESSIONS_AT_ONCE)
-        session = f"chaos-{turn // SLOTS}-{lane}"
+        generation, slot = divmod(turn, LABELLED_SLOTS if has_labels(f"-{lane}") else SLOTS)
+        session = f"chaos-{generation}-{lane}"
         token = await self.admin.token(session, rng)
-        write = Write(session, turn % SLOTS, rng.randint(1, 3), token.token_id, time.monotonic())
+        write = Write(session, slot, rng.randint(1, 3), token.token_id, time.monotonic())
         self.history.writes.append(write)
-        matrix = np.zeros((write.rows, P + 1))
-        matrix[:, [PAIRS[0][write.slot], PAIRS[1][write.slot]]], matrix[:, P] = 1, rng.random()
+        body, kind = _body(write, rng)
         has_key, deadline = rng.random() < 0.9, time.monotonic() + _PATIENCE
         while True:
             key = str(write.slot if self.keep_keys else rng.random())
-            headers = NPY | bearer(token.token) | ({"Idempotency-Key": key} if has_key else {})
+            headers = kind | bearer(token.token) | ({"Idempotency-Key": key} if has_key else {})
             route, write.last_sent_at = f"/sessions/{session}/samples", time.monotonic()
             response = await self._call(
-                http, rng, "POST", route, (401, 507), content=npy(matrix), headers=headers
+                http, rng, "POST", route, (401, 507), content=body, headers=headers
             )
             status = response.status_code if response else None
             write.may_have_counted |= status not in (401, 507)

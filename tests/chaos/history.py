@@ -56,6 +56,8 @@ class History:
     revoked_at: dict[str, float] = field(default_factory=dict)
     """For each token's id, when the client reported its revocation as done."""
     discards: list[Discard] = field(default_factory=list)
+    columns: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """For each session that grows: its p in the end, as Redis counts it and as a replica does."""
     faults: list[str] = field(default_factory=list)
     surprises: list[str] = field(default_factory=list)
     """Answers that no fault excuses, such as a 500."""
@@ -68,6 +70,7 @@ class Verdict:
     reads: int = 0
     tried_when_revoked: int = 0
     discards: int = 0
+    labels: int = 0
     lost: int = 0
     doubled: int = 0
     torn: int = 0
@@ -79,7 +82,7 @@ class Verdict:
 
     @property
     def is_clean(self):
-        return not any(list(vars(self).values())[5:])
+        return not any(list(vars(self).values())[6:])
 
 
 def _check_session(verdict, writes, reads, finals, discards):
@@ -125,6 +128,9 @@ def check(history):
     verdict = Verdict(
         len(history.faults), reads=len(history.reads), surprises=len(history.surprises)
     )
+    for registered, held in history.columns.values():
+        verdict.labels += held
+        verdict.disagreements += registered != held
     writes, reads = defaultdict(list), defaultdict(list)
     for write in history.writes:
         writes[write.session].append(write)

@@ -6,10 +6,12 @@ import random
 import time
 from functools import partial
 
+from olspice import loads
 from tests.calls import ADMIN_KEY
 from tests.chaos.clients import Clients, read_of
 from tests.chaos.faults import ClusterFaults, FailoverFaults, SingleRedisFaults
 from tests.chaos.history import History
+from tests.chaos.labels import has_labels
 from tests.cluster import running_cluster
 from tests.cutter import Cutter
 from tests.processes import Redis, Service, together, until
@@ -40,6 +42,15 @@ async def _drive(clients, faults, kinds, history):
 def _final(replica, session):
     response = until(lambda: (r := replica.http.get(f"/sessions/{session}/state")).is_success and r)
     return read_of(session, time.monotonic(), response.content), response.content
+
+
+def _columns(replica, history):
+    listed = until(lambda: (r := replica.http.get("/sessions?limit=1000")).is_success and r)
+    return {
+        each["id"]: (each["p"], loads(history.finals[each["id"]][0][1], trusted=True).p)
+        for each in listed.json()["sessions"]
+        if has_labels(each["id"]) and each["id"] in history.finals
+    }
 
 
 def _store(setup, directory, stack):
@@ -76,4 +87,5 @@ def run(directory, count, seed, setup="single", planted=(), keep_keys=True):
             history.finals[session] = [
                 _final(replica.await_ready(), session) for replica in replicas
             ]
+        history.columns = _columns(replicas[0], history)
     return history

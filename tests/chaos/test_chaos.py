@@ -19,6 +19,7 @@ def test_every_acknowledged_sample_counts_once_on_one_redis(history):
     assert verdict.reads > 50
     assert verdict.tried_when_revoked > 20
     assert verdict.discards > 0
+    assert verdict.labels > 10
 
 
 @pytest.mark.parametrize("setup", ["failover", "cluster"])

@@ -49,11 +49,31 @@ local function admit(sources)
   return true
 end
 
+local known_columns, new_columns = {}, {}
+
+-- Why the columns of a write are refused, or nothing once they are admitted.
+local function refuse_columns(claim)
+  local most, affordable, columns = string.match(claim, '^(%d+) (%-?%d+)(.*)$')
+  local count = (tonumber(redis.call('HGET', META, 'columns')) or 0) + #new_columns
+  local fresh, place = {}, 0
+  for column in string.gmatch(columns, '%x+') do
+    if not known_columns[column] and redis.call('HEXISTS', META, 'column:' .. column) == 0 then
+      fresh[#fresh + 1] = column
+      if count + #fresh > tonumber(most) then return 'too_many_columns:' .. place end
+    end
+    place = place + 1
+  end
+  if count + #fresh > tonumber(affordable) then return 'too_much_work' end
+  for _, column in ipairs(fresh) do
+    known_columns[column], new_columns[#new_columns + 1] = true, column
+  end
+end
+
 local time = whole(now)
 local outcomes, appended, arrival = {}, {}, time .. ' ' .. ARGV[8] .. ' '
 local head, n = whole(session.head), whole(session.n)
-for i = 9, #ARGV, 7 do
-  local payload, count, key, body, sources, senders, token = unpack(ARGV, i, i + 6)
+for i = 9, #ARGV, 8 do
+  local payload, count, key, body, sources, senders, token, claim = unpack(ARGV, i, i + 7)
   local earlier, previous, status = key ~= '' and remembered_body(key), session.tag, 'appended'
   if not is_valid(token) then
     status = 'revoked'
@@ -63,7 +83,10 @@ for i = 9, #ARGV, 7 do
     status = 'count_overflow'
   elseif sources ~= '' and not admit(sources) then
     status = 'too_many_sources'
-  else
+  elseif claim ~= '' then
+    status = refuse_columns(claim) or status
+  end
+  if status == 'appended' then
     require_whole(payload)
     -- Each tag depends on all before it, so equal tags mean equal histories.
     session.tag = string.sub(redis.sha1hex(previous .. writer .. ARGV[4]), 1, 16)
@@ -86,7 +109,8 @@ if #new_keys > 0 then
     key_times[2 * i - 1], key_times[2 * i] = score, key
   end
 end
-require_allowed('HSET', ttl > 0 and 'PEXPIREAT' or 'PERSIST', #new_sources > 0 and 'HINCRBY' or nil)
+local counts = #new_sources + #new_columns > 0
+require_allowed('HSET', ttl > 0 and 'PEXPIREAT' or 'PERSIST', counts and 'HINCRBY' or nil)
 
 for _, entry in ipairs(appended) do
   local seq, previous, tag, total, payload, senders = unpack(entry)
@@ -99,6 +123,8 @@ for _, source in ipairs(new_sources) do
   redis.call('HSET', META, 'source:' .. source, 1)
   redis.call('HINCRBY', META, 'sources', 1)
 end
+for _, column in ipairs(new_columns) do redis.call('HSET', META, 'column:' .. column, 1) end
+if #new_columns > 0 then redis.call('HINCRBY', META, 'columns', #new_columns) end
 if #new_keys > 0 then
   redis.call('HSET', KEY_BODIES, unpack(key_bodies))
   redis.call('ZADD', KEY_TIMES, unpack(key_times))

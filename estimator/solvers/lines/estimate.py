@@ -11,6 +11,7 @@ from estimator.arrays import Array, Reals, as_numbers, as_values, as_weights, ch
 from estimator.dictionaries import Component
 from estimator.dictionaries.phases import fractional_turns, unit_phasors
 from estimator.errors import InvalidInputError
+from estimator.frames import dates_as_numbers
 from estimator.solvers.estimates import Estimate, reported
 
 MOST_POINTS = 10_000
@@ -101,6 +102,7 @@ class SpectrumEstimate(Estimate):
     _n_used: int
     _curve: Curve = field(repr=False)
     _periodogram: Periodogram = field(repr=False)
+    _time_unit: str | None = None
 
     @property
     def n_used(self) -> int:
@@ -114,7 +116,7 @@ class SpectrumEstimate(Estimate):
         return self._periodogram.thinned(check_count(points, "points", 1))
 
     def _blocks(self, x: ArrayLike) -> list[Reals]:
-        times = as_times(x)
+        times = as_times(x, self._time_unit)
         return np.split(times, range(_ROWS_AT_ONCE, len(times), _ROWS_AT_ONCE))
 
     def predict(self, x: ArrayLike) -> Array:
@@ -137,7 +139,7 @@ class SpectrumEstimate(Estimate):
         return predicted - half, predicted + half
 
 
-def as_times(x: ArrayLike) -> Reals:
-    """One checked x or many."""
-    times = as_numbers(x, float, "x")
+def as_times(x: ArrayLike, time_unit: str | None) -> Reals:
+    """One checked x or many. They may be dates."""
+    times = as_numbers(dates_as_numbers(x, time_unit), float, "x")
     return as_values(times, times.size, float, "x")
