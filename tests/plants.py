@@ -50,7 +50,9 @@ def start_of_a_plant(rng, is_running):
     taps, before = int(rng.choice([4, 12, 20, 64])), 400
     total = before + int(rng.choice([3, 10, 40])) * taps + 30
     white = rng.normal(size=total)
-    x = [white, lfilter([0.31], [1, -0.95], white), np.sign(white).repeat(5)[:total]][rng.integers(3)]
+    x = [white, lfilter([0.31], [1, -0.95], white), np.sign(white).repeat(5)[:total]][
+        rng.integers(3)
+    ]
     lags = np.arange(4 * taps)
     response = [
         np.exp(-5 * lags / taps) * (lags < taps),

@@ -60,6 +60,41 @@ def _stretches(is_whole: Array) -> Iterator[slice]:
             yield slice(start, stop)
 
 
+def _learn_whole_rows(
+    model: "DictionarySpice", rows: Array, values: Array, weights: Reals, slots: Indices
+) -> None:
+    is_whole = np.asarray(~np.isnan(rows).any(axis=1))
+    for part in _stretches(is_whole):
+        if is_whole[part.start]:
+            model.learn(rows[part], values[part], weights[part], slots)
+        else:
+            _pass_over(model, values[part], int(slots[0]))
+
+
+def _learn_warily(
+    model: "DictionarySpice", arx: Arx, signals: Array, weights: Reals, slots: Indices
+) -> None:
+    """Go sample by sample, and strike each y that is set aside from `signals`.
+
+    Under a lag whose coefficient is zero, a bad y causes no error, and so would be let in. Lags
+    are so alike that it could then move the coefficients far.
+    """
+    assert model.screen
+    gate, memory = model.screen.gate[0], arx.memory
+    for block, rows in lagged_rows(arx, signals):
+        newest, weight = signals[memory:][block], weights[block]
+        values, spoilt = newest[:, -1].copy(), -1
+        is_whole = np.asarray(~np.isnan(rows).any(axis=1))
+        for t in np.flatnonzero(is_complete(newest, values)).tolist():
+            one, before = slice(t, t + 1), gate["set_aside"]
+            if t <= spoilt or not is_whole[t]:
+                _pass_over(model, values[one], int(slots[0]))
+                continue
+            model.learn(rows[one], values[one], weight[one], slots)
+            if gate["set_aside"] > before:
+                newest[t, -1], spoilt = np.nan, t + arx.feedback
+
+
 def learn_run(
     model: "DictionarySpice",
     arx: Arx,
@@ -73,17 +108,13 @@ def learn_run(
     """
     inputs, values, weights = samples
     signals = continued(arx, history, inputs, values)
-    is_unknown = np.isnan(signals)
-    for block, rows in lagged_rows(arx, signals):
-        if not is_unknown[block.start : block.stop + arx.memory].any():
+    if model.robust and arx.feedback:
+        _learn_warily(model, arx, signals, weights, slots)
+    elif not np.isnan(signals).any():
+        for block, rows in lagged_rows(arx, signals):
             model.learn(rows, values[block], weights[block], slots)
-            continue
-        is_sample = ~is_unknown[arx.memory :][block].any(axis=1)
-        rows, y, weight = rows[is_sample], values[block][is_sample], weights[block][is_sample]
-        is_whole = np.asarray(~np.isnan(rows).any(axis=1))
-        for part in _stretches(is_whole):
-            if is_whole[part.start]:
-                model.learn(rows[part], y[part], weight[part], slots)
-            else:
-                _pass_over(model, y[part], int(slots[0]))
+    else:
+        for block, rows in lagged_rows(arx, signals):
+            kept = is_complete(inputs[block], values[block])
+            _learn_whole_rows(model, rows[kept], values[block][kept], weights[block][kept], slots)
     return signals[len(values) :].copy()

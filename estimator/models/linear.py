@@ -148,7 +148,9 @@ class LinearSpec(Spec):
     @cached_property
     def work_per_sample(self) -> float:
         width = self.p * (2 if self.is_complex else 1) + 100
-        return width**2 * (0.25 + 0.5 * self.sweeps) + (300 * self.p if self.dictionary else 0)
+        work = width**2 * (0.25 + 0.5 * self.sweeps) + (300 * self.p if self.dictionary else 0)
+        is_stepped = self.robust and isinstance(self.dictionary, Arx) and self.dictionary.feedback
+        return work + (3e5 if is_stepped else 0)
 
     def work_per_prediction(self, with_interval: bool) -> float:
         return self.p * (300 + self.p * with_interval)

@@ -2,6 +2,8 @@ import tracemalloc
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
@@ -12,6 +14,7 @@ from estimator import (
     Fir,
     Fourier2d,
     InvalidInputError,
+    Polynomial,
     Sinusoids,
     dumps,
     loads,
@@ -137,3 +140,46 @@ def test_bad_inputs_are_named():
         DictionarySpice(Fir(2)).observe([1, np.nan], [1, 2])
     with pytest.raises(InvalidInputError, match="always complex"):
         DictionarySpice(Fourier2d((2, 2)), float)
+
+
+def test_inputs_are_matched_by_name_in_every_form():
+    columns, y = {"b": [1.0, 2.0, 4.0], "note": list("xyz"), "a": [3, 5, 6]}, [1, 2, 3]
+    expected = DictionarySpice(Polynomial(["a", "b"], degree=2))
+    expected.observe([[3, 1], [5, 2], [6, 4]], y)
+    frame = pd.DataFrame(columns)
+    unrelated = frame[["a", "b"]].set_axis(["p", "q"], axis=1)
+    for x in (columns, frame, pl.DataFrame(columns), frame.to_dict("records"), unrelated):
+        model = DictionarySpice(expected.dictionary)
+        model.observe(x, pd.Series(y))
+        assert dumps(model) == dumps(expected)
+        assert_array_equal(model.rows(x)[1], [5, 2, 25, 10, 4])
+    assert_array_equal(expected.rows(frame.iloc[1]), expected.rows({"a": 5, "b": 2}))
+    with pytest.raises(InvalidInputError, match="the column 'b' is missing"):
+        expected.predict(frame[["a"]])
+    with pytest.raises(InvalidInputError, match="inputs have none"):
+        DictionarySpice(Polynomial(2, degree=2)).rows({"a": 5, "b": 2})
+
+
+def test_one_input_is_a_number_a_column_or_a_series():
+    model, frame = DictionarySpice(Polynomial("v", degree=2)), pd.DataFrame({"v": [2, 3], "w": 1})
+    for x in ([2, 3], [[2], [3]], frame, frame.v, frame.v.rename("other"), pl.Series([2, 3])):
+        assert_array_equal(model.rows(x), [[2, 4], [3, 9]])
+
+
+def test_dates_count_in_the_models_time_unit():
+    dates = pd.date_range("1970-01-02", periods=4, freq="6h", tz="UTC").tz_convert("Asia/Tokyo")
+    model = DictionarySpice(Sinusoids([0.3]), time_unit="d")
+    expected = model.rows([1, 1.25, 1.5, 1.75])
+    for x in (dates, pd.Series(dates, name="t"), pd.DataFrame({"t": dates}), list(dates)):
+        assert_allclose(model.rows(x), expected)
+    assert DictionarySpice(Polynomial("t", degree=1)).rows({"t": dates})[0] == 86400
+
+
+def test_samples_that_lack_a_value_are_skipped_on_request():
+    skipping, expected = (DictionarySpice(Polynomial("v", degree=2)) for _ in range(2))
+    x, y = pd.DataFrame({"v": pd.array([1, None, 3, 4], "Int64")}), [1, 2, np.nan, 4]
+    with pytest.raises(InvalidInputError, match="row 1: 'v' is"):
+        skipping.observe(x, y)
+    skipping.observe(x, y, [1, 2, 3, 4], list("abcd"), on_missing="skip")
+    expected.observe([1, 4], [1, 4], [1, 4], ["a", "d"])
+    assert dumps(skipping) == dumps(expected)
