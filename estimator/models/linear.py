@@ -17,9 +17,10 @@ from estimator.models.interface import ONLINE, Spec
 from estimator.models.online import OnlineSpice, history_bytes, state_bytes
 from estimator.models.openings import WATCHED, opening_bytes
 from estimator.models.recursion import NO_FORGETTING
+from estimator.models.response import ASSUMED_PAST, lacks_past
 from estimator.models.review import with_review
 from estimator.models.screen import check_screen_sources, load_screen, screen_bytes
-from estimator.solvers import SOLVERS, Estimate
+from estimator.solvers import SOLVERS, Caveat, Estimate
 from estimator.state import sums
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest
@@ -137,6 +138,11 @@ class LinearSpec(Spec):
         if self.dictionary:
             return predictions(self.dictionary, estimate, inputs, weights, history, level)
         return row_predictions(estimate, inputs, weights, level)
+
+    def prediction_warnings(self, history: Array | None, is_demanding: bool) -> tuple[Caveat, ...]:
+        if is_demanding and isinstance(arx := self.dictionary, Arx) and lacks_past(arx, history):
+            return (ASSUMED_PAST,)
+        return ()
 
     def interpret(self, estimate: Estimate) -> dict[str, Any]:
         fields: dict[str, Any] = {"features": names} if (names := self.column_names) else {}

@@ -24,6 +24,12 @@ NEARLY_UNSTABLE = Caveat(
     "The samples cannot tell this model from one that never settles, so its gains may be far off. "
     "If the plant integrates its input, model the steps of y. Otherwise send a longer record.",
 )
+ASSUMED_PAST = Caveat(
+    "assumed_past",
+    "The samples before these inputs are not all known, so some were assumed. The first predictions "
+    "may be far off, and their intervals too narrow. Name a source that has a full history (the "
+    "empty name for samples that had none), or start the inputs earlier and drop those steps.",
+)
 
 
 def is_stable(feedback: Array) -> bool:
@@ -115,6 +121,12 @@ def _usual_past(arx: Arx, usual: Array | None, first: Array) -> Array:
         lagged, outputs = arx.split(usual[0] + distance[: len(usual) - 1] @ usual[1:])
         past[: arx.taps - 1, :-1], past[: arx.feedback, -1] = lagged[:, 1:].T, outputs
     return past[::-1]
+
+
+def lacks_past(arx: Arx, history: Array | None) -> bool:
+    """Whether the next row would hold a value that is not known."""
+    signals = continued(arx, history, np.zeros((1, arx.width)), np.zeros(1))
+    return bool(np.isnan(arx.rows(signals, False)).any())
 
 
 def with_assumed_past(

@@ -33,7 +33,7 @@ def test_a_plant_is_learnt_and_run_forward_as_in_the_library(http, twin, client,
     for gain, name, truth in zip(found["gains"], "uv", GAINS, strict=True):
         value = gain["gain"] if dtype is float else complex(*gain["gain"].values())
         assert (gain["input"], value) == (name, pytest.approx(truth, abs=4 * gain["std_error"]))
-    predicted = client.predict(f"{sid}-copy", x[300:], "auto", source="", level=0.9)
+    predicted = client.predict(f"{sid}-copy", x=x[300:], estimate="auto", source="", level=0.9)
     assert_allclose(predicted.y, model.predict(x[300:], source=""))
     assert_allclose(predicted.upper, model.interval(x[300:], source="", level=0.9)[1])
 
