@@ -2,7 +2,6 @@
 
 import shlex
 import ssl
-import unicodedata
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ import typer
 from rich.console import Console
 
 from olspice.client import Client
+from olspice.client.display import printable as printable
 
 SessionId = Annotated[str, typer.Argument(metavar="ID", help="The session's id.")]
 Url = Annotated[str, typer.Option(envvar="OLSPICE_URL", help="Where the service is.")]
@@ -29,12 +29,6 @@ err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr
 
 class CommandError(Exception):
     """Ends the command with this one line."""
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelt out, so that none can drive the terminal."""
-    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
 
 
 def figure_cell(value: complex | None) -> str:

@@ -9,7 +9,8 @@ from typing import IO, Any
 from numpy.lib import format as npy
 
 from app.cli.common import CommandError, as_flag
-from app.cli.sources import JsonSource, NpySource, Source, TableSource
+from app.cli.json_source import JsonSource
+from app.cli.sources import NpySource, Source, TableSource
 from app.cli.unpacking import opened
 from app.tables import Table, TableOptions, Wanted, text
 from app.tables.json_values import is_json, values_in
@@ -62,7 +63,12 @@ def source_of(
         stream.seek(0)
         start = stream.read(12)
         if start.startswith(npy.MAGIC_PREFIX):
-            _refuse(_column_options(options) + _given(options, _FOR_LINES), "an .npy file")
+            unfit = _column_options(options) + _given(options, (*_FOR_LINES, "categories"))
+            _refuse(unfit, "an .npy file")
+            if wanted.is_sparse or wanted.categories:
+                raise CommandError(
+                    "the session takes its columns by name, and an .npy file has none"
+                )
             yield NpySource(stream, options)
         elif start.startswith(b"PK\x03\x04"):
             yield TableSource(open_workbook(stream, scratch(), options, sheet), wanted)
@@ -81,7 +87,7 @@ def source_of(
             values = partial(values_in, stream, encoding)
             _, first = next(values(), (0, None))
             if _are_samples(first, options, wanted):
-                yield JsonSource(values, options, settings)
+                yield JsonSource(values, options, settings, wanted)
             else:
                 records = (value for _, value in values())
                 yield TableSource(open_records(records, scratch(), options), wanted)

@@ -24,6 +24,8 @@ class Place:
     digest: str = ""
     """Of the rows before `stop`."""
     is_repeat: bool = False
+    gaps: int = 0
+    """The most rows that only kept a place, and so are not among the session's samples."""
 
 
 class Journal:

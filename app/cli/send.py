@@ -3,56 +3,25 @@
 import contextlib
 import os
 import tempfile
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
 
-from app.cli import kinds, spectrum, upload
+from app.cli import kinds, settings, spectrum, upload
 from app.cli.common import CommandError, SessionId, Token, Url, connect, err, out, printable
 from app.cli.formats import source_of
 from app.cli.journal import Journal
 from app.cli.spool import Spool
-from app.cli.theta import show
-from app.tables import TableOptions, Wanted
+from app.cli.theta import captions_of, show
+from app.tables import TableOptions
 from app.tables.options import DateOrder, Decimal, Delimiter, TimeUnit
-from olspice.client import NotFoundError, OlspiceError, Session, TransportError
+from olspice.client import InvalidRequestError, NotFoundError, OlspiceError, Session, TransportError
 from olspice.client.transports import DEFAULT_URL
 
 
 def _option(help_text: str, *names: str) -> Any:
     return typer.Option(*names, help=help_text)
-
-
-def _wanted(settings: dict[str, Any] | None) -> Wanted:
-    if settings and "dictionary" in settings:
-        return Wanted(kinds.input_width(settings), None, True, kinds.takes_signal(settings))
-    return Wanted(settings["p"], settings["features"]) if settings else Wanted()
-
-
-def _stored_settings(
-    session: Session | None, dictionary: dict[str, Any] | None
-) -> dict[str, Any] | None:
-    """Enough of the settings for a parser to know what a sample looks like."""
-    if dictionary:
-        is_complex = session.dtype == "complex" if session else kinds.is_always_complex(dictionary)
-        return {"dictionary": dictionary, "dtype": "complex" if is_complex else "real", "sweeps": 0}
-    if session is None:
-        return None
-    return {"p": session.p, "features": session.features, "dtype": session.dtype, "sweeps": 0}
-
-
-def _check_same(session: Session, dictionary: dict[str, Any] | None, **asked: object) -> None:
-    differing = [
-        name for name, value in asked.items() if value not in (None, getattr(session, name))
-    ]
-    if dictionary and not all(
-        (session.dictionary or {}).get(k) == v for k, v in dictionary.items()
-    ):
-        differing.append("dictionary")
-    if differing:
-        raise CommandError(
-            f"session {session.id!r} exists with other settings: {', '.join(differing)}"
-        )
 
 
 def _existing(url: str, token: str | None, session_id: str, is_dry_run: bool) -> Session | None:
@@ -88,6 +57,10 @@ def send(
         list[str] | None,
         _option("The input columns, as A,B; or a dictionary's x.", "--columns", "--x"),
     ] = None,
+    categories: Annotated[
+        list[str] | None,
+        _option("Columns of labels, as A,B; or auto, for each text column that has few."),
+    ] = None,
     weight: Annotated[str | None, _option("A column of weights: inverse noise variances.")] = None,
     error: Annotated[
         str | None, _option("A column of standard deviations, in place of weights.")
@@ -116,6 +89,9 @@ def send(
     ] = False,
     history: Annotated[
         bool, _option("For a new session: keep its past in slices.", "--history")
+    ] = False,
+    sparse: Annotated[
+        bool, _option("For a new session: take any columns; an absent one is zero.", "--sparse")
     ] = False,
     source: Annotated[str | None, _option("The device that the rows come from.")] = None,
     is_spectrum: Annotated[
@@ -161,6 +137,7 @@ def send(
     options = TableOptions(
         target=target,
         columns=columns or [],
+        categories=categories or [],
         weight=weight,
         error=error,
         where=where or [],
@@ -182,11 +159,15 @@ def send(
     dictionary = kinds.dictionary_from(dictionary_flags)
     band = {"max_frequency": max_frequency, "min_frequency": min_frequency, "trend": trend}
     dictionary = spectrum.requested(dictionary, is_spectrum, **band)
+    if dictionary and (sparse or categories):
+        raise CommandError(
+            f"{'--sparse' if sparse else '--categories'} cannot go with a dictionary"
+        )
     part = [*options.where, *filter(None, [member])]
     with contextlib.ExitStack() as stack:
         session = _existing(url, token, session_id, dry_run)
         if session:
-            _check_same(
+            settings.check_same(
                 session,
                 dictionary,
                 intercept=intercept,
@@ -194,21 +175,22 @@ def send(
                 forgetting=forgetting,
                 robust=robust or None,
                 history=history or None,
+                sparse=sparse or None,
             )
             dictionary = session.dictionary
         unit = spectrum.stated_unit(session, time_unit, context)
         options = options.model_copy(update={"time_unit": unit or time_unit})
-        settings = _stored_settings(session, dictionary)
-        wanted = _wanted(settings)
-        samples = stack.enter_context(source_of(file, options, wanted, settings, sheet, member))
+        parsing = settings.for_parsing(session, dictionary)
+        wanted = settings.wanted_by(session, parsing, sparse)
+        samples = stack.enter_context(source_of(file, options, wanted, parsing, sheet, member))
         recorded = _journal(url, session, file, source, *part).read() if session else None
         # A session with fewer samples than were sent has been set back to a backup.
-        is_current = session and recorded and session.n >= recorded.start
+        is_current = session and recorded and session.n >= recorded.start - recorded.gaps
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        summary = upload.survey(samples, recorded if is_current else None, spool)
-        if not summary.rows:
+        summary = upload.survey(samples, recorded if is_current else None, spool, wanted.is_sparse)
+        if summary.rows == summary.gaps:
             raise CommandError(f"all {samples.skipped:,} rows have a missing value")
-        if wanted.count not in (None, summary.width):
+        if wanted.count not in (None, summary.width) and not wanted.categories:
             raise CommandError(
                 f"the file has {summary.width} inputs, but the session takes {wanted.count}"
             )
@@ -227,10 +209,14 @@ def send(
         client = stack.enter_context(connect(url, token, patient=True, **upload.REQUEST_SIZES))
         if session is None:
             features = None if dictionary else samples.features
+            if dictionary and wanted.has_inputs:
+                dictionary |= {"inputs": samples.features or summary.width}
             session = client.create(
                 session_id,
-                p=None if dictionary or features else summary.width,
+                p=None if dictionary or features or sparse else summary.width,
                 features=features,
+                categories=samples.categories,
+                sparse=sparse,
                 dictionary=dictionary,
                 dtype="complex" if summary.is_complex else None,
                 intercept=intercept is not False,
@@ -239,14 +225,19 @@ def send(
                 time_unit=unit if dictionary and not wanted.takes_signal else None,
                 robust=robust,
                 history=history,
+                **settings.captions(*samples.captions()),
             )
         journal = _journal(url, session, file, source, *part)
         try:
             accepted = upload.post(client, session_id, summary, source, place, journal)
+        except InvalidRequestError as cause:  # Such as one column too many. It would recur.
+            raise CommandError(f"{cause}. Any rows before that request have been sent") from None
         except (OlspiceError, KeyboardInterrupt) as cause:
             raise CommandError(f"{str(cause) or 'interrupted'}. To finish, run it again") from None
         news = f"Sent {accepted:,} rows to {session_id}."
-        if accepted < summary.rows:
-            news += f" It had {summary.rows - accepted:,} of the file's rows already (see --again)."
+        if known := summary.rows - summary.gaps - accepted:
+            news += f" It had {known:,} of the file's rows already (see --again)."
         out.print(news)
-        show(client.theta(session_id, "auto"), units=samples.units(), time_unit=unit)
+        stored, (name, units) = captions_of(session), samples.captions()
+        shown = stored if stored.units or not units else replace(stored, target=name, units=units)
+        show(client.theta(session_id, "auto"), replace(shown, time_unit=unit))

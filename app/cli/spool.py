@@ -20,7 +20,11 @@ def _joined(parts: Sequence[Samples]) -> Samples:
     if any(part.sources for part in parts):
         sources = [name for part in parts for name in part.sources or [""] * len(part.values)]
     inputs, values = [part.inputs for part in parts], [part.values for part in parts]
-    return Samples(np.concatenate(inputs), np.concatenate(values), weights, sources)
+    labels = {name: np.concatenate([p.labels[name] for p in parts]) for name in parts[0].labels}
+    records = [record for part in parts for record in part.records or ()] or None
+    return Samples(
+        np.concatenate(inputs), np.concatenate(values), weights, sources, labels, records
+    )
 
 
 class Spool:

@@ -3,9 +3,11 @@
 import gc
 import hashlib
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from rich.progress import MofNCompleteColumn, Progress
 
 from app.cli.common import CommandError, err
@@ -23,23 +25,28 @@ REQUEST_SIZES = {"request_bytes": 2 * _PIECE_BYTES, "request_rows": _PIECE_ROWS}
 class _Digest:
     """Of all samples so far. It goes row by row, so it does not depend on where blocks end."""
 
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256()
+    def __init__(self, names: list[str] | None) -> None:
+        """`names` are those of the columns, if the session does not settle them."""
+        self._hash, self._names = hashlib.sha256(), names
 
     @staticmethod
-    def _tag(source: str) -> int:
-        return int.from_bytes(hashlib.sha256(repr(source or None).encode()).digest()[:6])
+    def _tag(text: str) -> int:
+        return int.from_bytes(hashlib.sha256(repr(text or None).encode()).digest()[:6])
+
+    def _tags(self, texts: Sequence[str]) -> NDArray[np.float64]:
+        tags = {text: self._tag(text) for text in set(texts)}
+        return np.fromiter(map(tags.__getitem__, texts), float, len(texts))
 
     def add(self, samples: Samples) -> str:
         count = len(samples.values)
         weights = np.ones(count) if samples.weights is None else samples.weights
-        tags = {source: self._tag(source) for source in set(samples.sources or [""])}
-        sources = (
-            [tags[name] for name in samples.sources]
-            if samples.sources
-            else np.full(count, tags[""])
-        )
-        rows = np.column_stack([samples.inputs, samples.values, weights, sources])
+        sources = self._tags(samples.sources) if samples.sources else np.full(count, self._tag(""))
+        labels = [self._tags(column.tolist()) for column in samples.labels.values()]
+        if samples.records:
+            labels.append(self._tags(list(map(repr, samples.records))))
+        if self._names:
+            labels.append(np.full(count, self._tag(repr(self._names))))
+        rows = np.column_stack([samples.inputs, samples.values, weights, sources, *labels])
         self._hash.update(np.ascontiguousarray(rows).data)
         return self._hash.hexdigest()
 
@@ -47,7 +54,11 @@ class _Digest:
 @dataclass
 class Survey:
     spool: Spool
+    names: list[str] | None = None
+    """Of the columns of numbers, if the session takes them by name."""
     rows: int = 0
+    gaps: int = 0
+    """How many of the rows are skipped ones that keep their place."""
     width: int = 0
     is_complex: bool = False
     digest: str = ""
@@ -63,13 +74,17 @@ class Survey:
         return min(_PIECE_BYTES // (8 * (self.width + 1)) + 1, _PIECE_ROWS)
 
 
-def survey(source: Source, recorded: Place | None, spool: Spool) -> Survey:
+def survey(source: Source, recorded: Place | None, spool: Spool, is_sparse: bool = False) -> Survey:
     """Read everything into the spool, so that a bad line is found before any sample is sent."""
-    found, digest = Survey(spool), _Digest()
+    found = Survey(spool)
+    if is_sparse or source.categories:
+        found.names = [name for name in source.features or () if name not in source.categories]
+    digest = _Digest(found.names if is_sparse else None)
     with err.status("Checking the file"):
         for block in source.blocks():
             spool.add(block)
-            found.width = block.inputs[0].size
+            found.width = block.inputs[0].size + len(block.labels)
+            found.gaps += block.gaps if source.keeps_gaps else 0
             found.is_complex |= np.iscomplexobj(block.values)
             offset, count = found.rows, len(block.values)
             cuts = [1 - offset, recorded.stop - offset if recorded else 0]
@@ -110,7 +125,11 @@ def _borders(found: Survey, place: Place) -> list[int]:
 def post(
     client: Client, session_id: str, found: Survey, name: str | None, place: Place, journal: Journal
 ) -> int:
-    """Send the rows from `place` on, and return how many were new to the session."""
+    """Send the rows from `place` on, and return how many were new to the session.
+
+    The requests go one after another, so that the rows keep their order.
+    """
+    place = replace(place, gaps=found.gaps)
     accepted, columns = 0, (*Progress.get_default_columns(), MofNCompleteColumn())
     gc.freeze()  # What exists by now stays, so the collections below need not go over it.
     with Progress(*columns, console=err, transient=True, disable=not err.is_terminal) as progress:
@@ -120,11 +139,12 @@ def post(
                 journal.write(replace(place, start=start, stop=stop, digest=found.digests[stop]))
                 receipt = client.send(
                     session_id,
-                    piece.inputs,
+                    piece.for_client(found.names),
                     piece.values,
                     piece.weights,
                     source=[own or name or "" for own in piece.sources] if piece.sources else name,
                     key=f"{place.run} {name} {start}",
+                    on_missing="skip" if found.gaps and piece.gaps else "refuse",
                 )
                 accepted += receipt.accepted
                 gc.collect()  # httpx leaves each request, with its body, in a reference cycle.

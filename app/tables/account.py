@@ -1,6 +1,6 @@
 """Telling the user what was understood of a table, once all its rows have been read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from app.errors import quoted
 from app.tables.dress import undressed
@@ -26,6 +26,20 @@ def units_of(selection: Selection) -> dict[str, str]:
     return {table.label(index): table.units[index] for index in used if table.units[index]}
 
 
+def stored_names(selection: Selection) -> tuple[str | None, dict[str, str]]:
+    """For a new session: the target's name, and the units by the session's names."""
+    table, roles = selection.table, selection.roles
+    names = {} if roles.are_dates or selection.steps else selection.names
+    names = {index: name for index, name in names.items() if index not in roles.categories}
+    if not selection.features:
+        names = {}
+    target = table.label(roles.target) if table.has_header else "y"
+    units = {name: table.units[i] for i, name in (names | {roles.target: target}).items()}
+    return target if table.has_header else None, {
+        name: unit for name, unit in units.items() if unit
+    }
+
+
 def _whereabouts(table: Table) -> Iterator[Note]:
     layout = table.layout
     if table.origin:
@@ -48,7 +62,12 @@ def _uses(selection: Selection) -> Note:
     if steps := selection.steps:
         inputs += f" times {steps.step:g}" + (f", from {steps.start:g}" if steps.start else "")
     parts = [f"Target: {named([roles.target])}"]
-    parts.append(f"{'x' if selection.wanted.is_dictionary else 'Inputs'}: {inputs}")
+    if roles.inputs or steps:
+        parts.append(f"{'x' if selection.wanted.is_dictionary else 'Inputs'}: {inputs}")
+    if censuses := selection.categories.censuses:
+        sizes = {table.label(index): len(own.counts) for index, own in censuses.items()}
+        told = [f"{name} ({size:,} label{'s' * (size != 1)})" for name, size in sizes.items()]
+        parts.append(f"Categories: {listed(told)}")
     if roles.weight:
         parts.append(f"{'Errors' if table.options.error else 'Weights'}: {named(roles.weight)}")
     if roles.source:
@@ -58,16 +77,27 @@ def _uses(selection: Selection) -> Note:
     return Note(". ".join(parts))
 
 
+def _left_out(selection: Selection, columns: Iterable[int]) -> Iterator[Note]:
+    by_reason: dict[str, list[str]] = {}
+    for index in columns:
+        reason = selection.roles.reasons[index]
+        by_reason.setdefault(reason, []).append(selection.table.label(index))
+    for reason, names in by_reason.items():
+        yield Note(f"Left out columns: {listed(names, 30)}. {reason}")
+
+
+def left_by_auto(selection: Selection) -> Iterator[Note]:
+    """Why columns of text did not become categories. `summary` says this too."""
+    roles = selection.roles
+    return _left_out(selection, filter(roles.is_left_by_auto, roles.reasons))
+
+
 def summary(selection: Selection) -> Iterator[Note]:
     """Where the table is, which columns are used, and which are not."""
     table = selection.table
     yield from _whereabouts(table)
     yield _uses(selection)
-    by_reason: dict[str, list[str]] = {}
-    for index, reason in selection.roles.reasons.items():
-        by_reason.setdefault(reason, []).append(table.label(index))
-    for reason, names in by_reason.items():
-        yield Note(f"Left out columns: {listed(names, 30)}. {reason}")
+    yield from _left_out(selection, selection.roles.reasons)
     if selection.skipped:
         yield Note(f"Skipped {selection.skipped:,} rows with a missing or non-numeric cell")
 
@@ -101,6 +131,11 @@ def cautions(selection: Selection) -> Iterator[Note]:
     if selection.gaps.are_most:
         text = f"Most rows were skipped, as {selection.gaps.blame()}. To keep them, use"
         yield Note(text, selection.gaps.remedies())
-    if selection.gaps.incomplete and selection.wanted.takes_signal:
+    if (
+        selection.gaps.incomplete
+        and selection.wanted.takes_signal
+        and not selection.wanted.keeps_gaps
+    ):
         yield Note("Lags count rows, so those that reach across a skipped row are too short")
+    yield from selection.categories.notes()
     yield from selection.watch.notes()

@@ -152,6 +152,12 @@ class ArrowCells(Cells):
     def distinct(self, column: int) -> list[str]:
         return list(dict.fromkeys(self._spelt(self._columns[column].unique())))
 
+    def coded(self, column: int) -> tuple[list[str], Indices]:
+        cells = self._columns[column]
+        cells = cells.cast(pa.string()) if self.stores_numbers(column) else cells
+        coded = cells.dictionary_encode(null_encoding="encode")
+        return self._spelt(coded.dictionary), _to_numpy(coded.indices, np.int32).astype(np.intp)
+
     def without_digits(self, column: int) -> Indices:
         if self.stores_numbers(column):
             return np.empty(0, np.intp)

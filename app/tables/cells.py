@@ -43,6 +43,12 @@ class Cells(ABC):
         """The column's different cells, in order of appearance."""
         return list(dict.fromkeys(self.text(column)))
 
+    def coded(self, column: int) -> tuple[list[str], Indices]:
+        """The column's cells with few or no repeats, and each row's place among them."""
+        places: dict[str, int] = {}
+        codes = [places.setdefault(cell, len(places)) for cell in self.text(column)]
+        return list(places), np.array(codes, np.intp)
+
     def without_digits(self, column: int) -> Indices:
         """The rows whose cell in this column is not empty, and has no digit."""
         return np.flatnonzero(

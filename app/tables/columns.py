@@ -1,59 +1,82 @@
 """Which of a table's columns are the inputs, the weight and the target, and why others are not."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 from app.errors import quoted
+from app.tables import categories
 from app.tables.body import MOMENT
-from app.tables.errors import TableError
+from app.tables.errors import Remedy, TableError
 from app.tables.facts import stated_step
-from app.tables.names import listed
+from app.tables.names import canonical, listed
 from app.tables.table import Table
 from app.tables.times import SECONDS, are_digit_dates, elapsed, is_date_or_time
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What the session takes. The default is for a session yet to be created."""
-
-    count: int | None = None
-    features: Sequence[str] | None = None
-    is_dictionary: bool = False
-    takes_signal: bool = False
-    """Whether a dictionary's x is a signal whose earlier values count, and not a time."""
+from app.tables.wanted import Wanted
 
 
 class Roles:
+    """`inputs` are the columns that give numbers, and `categories` those that give labels."""
+
     def __init__(self, table: Table, wanted: Wanted) -> None:
-        self._table, self._options, self._wanted = table, table.options, wanted
-        options = table.options
+        self._table, self._options, self._wanted = table, table.options, wanted.numeric
+        self._session, options = wanted, table.options
+        if wanted.is_sparse and not table.has_header:
+            raise TableError("a sparse session takes columns by name, but the table has no header")
         self.target = self._target()
         self.weight = self._optional(options.weight, "weight") + self._optional(
             options.error, "error"
         )
         self.source = self._optional(options.source_column, "source_column")
-        asked = self._asked()
-        is_single = wanted.count == 1 if wanted.is_dictionary else len(asked) == 1
-        if options.step and not is_single:
-            raise TableError("a step makes a single x, from one input or for a dictionary")
-        used = [self.target, *self.weight, *asked]
-        if len(set(used + self.source)) < len(used + self.source):
-            raise TableError("a column is used twice, or is both an input and the target")
         spoken_for = {self.target, *self.weight, *self.source, table.clock}
         spoken_for |= {column for column, values in table.conditions.items() if len(values) == 1}
         others = [index for index in range(table.width) if index not in spoken_for]
-        is_chosen = bool(asked or options.step)
-        self.surveys = table.survey(used if is_chosen else used + others)
+        names = [name for given in options.columns for name in table.names_in(given)]
+        self._given = [table.column(name, "columns") for name in names]
+        self.categories = categories.stated(table, wanted, self._given or others)
+        """Each with the session's name for it, if the session exists."""
+        asked = self._asked([index for index in self._given if index not in self.categories])
+        used = [self.target, *self.weight, *asked]
+        # A device's name may be its source and a category too, to give each device an offset.
+        if any(
+            len({*used, *more}) < len(used) + len(more) for more in (self.source, self.categories)
+        ):
+            raise TableError("a column is used twice, or is both an input and the target")
+        others = [index for index in others if index not in self.categories]
+        is_chosen = bool(asked or self._given or options.step) or self._wanted.count == 0
+        self._is_auto = categories.is_auto(table) and not wanted.categories
+        is_open = not is_chosen or (self._is_auto and not self._given)
+        self.surveys = table.survey(used + others if is_open else used)
         if options.target is None and not table.has_header and not is_chosen:
             while others and self._is_no_target(self.target):  # As after a trailing delimiter
                 self.target = others.pop()
+        self._objections: dict[int, str] = {}
+        if self._is_auto:
+            self._take_categories(asked if self._given else others)
+            asked, others = (
+                [i for i in some if i not in self.categories] for some in (asked, others)
+            )
         self.inputs = asked if is_chosen else self._usable(others)
         self.unused = sorted(set(others) - set(self.inputs))
         self.reasons = {index: self._reason(index) for index in self.unused if self._matters(index)}
         """Why each column that a user might miss is left out."""
         self.left_out = [] if options.columns else list(map(table.label, self.reasons))
+        self._settle_times(asked)
+        self._check_count()
 
-        self.are_calendar_parts = is_single and bool(asked) and self._are_calendar_parts()
+    def _take_categories(self, candidates: list[int]) -> None:
+        surveys = {index: self.surveys[index] for index in candidates}
+        taken, self._objections = categories.found(self._table, self._session, surveys)
+        self.categories |= dict.fromkeys(taken)
+
+    def _settle_times(self, asked: list[int]) -> None:
+        wanted, step = self._wanted, self._options.step
+        if not wanted.is_dictionary:
+            is_single = len(asked) == 1
+        elif wanted.count:
+            is_single = wanted.count == 1
+        else:  # The columns decide how many values make one x. A date and its time are one.
+            is_single = len(self.inputs) < 2 or all(map(self._is_text, self.inputs))
+        if step and not is_single:
+            raise TableError("a step makes a single x, from one input or for a dictionary")
+        may_be_parts = is_single and bool(asked) and not wanted.has_inputs
+        self.are_calendar_parts = may_be_parts and self._are_calendar_parts()
         if wanted.is_dictionary:
             are_dates = self.are_calendar_parts or any(map(self._is_text, self.inputs))
             self.are_dates = is_single and (are_dates or self._has_digit_dates())
@@ -62,9 +85,12 @@ class Roles:
             self.are_dates = is_single and self._is_text(asked[0]) and self._has_dates(asked[0])
             self.inputs = self._with_time_of_day(asked) if self.are_dates else self.inputs
         self.is_stopwatch = self.are_dates and self._is_stopwatch()
-        if self.are_dates and options.step:
+        if self.are_dates and step:
             raise TableError("x is a column of dates, which need no step")
-        count = len(self.inputs) or 1
+
+    def _check_count(self) -> None:
+        table, wanted = self._table, self._wanted
+        count = len(self.inputs) or int(bool(self._options.step))
         if not self.are_dates and wanted.count not in (None, count):
             found = ", ".join(quoted(table.label(index)) for index in self.inputs[:12])
             sparse = [table.label(index) for index in self.unused if self._is_nearly_empty(index)]
@@ -76,12 +102,34 @@ class Roles:
             )
 
     @property
-    def features(self) -> list[str]:
-        """A session of rows has no unit of time, so the name of an input made of dates has it."""
-        names = self._table.features(self.inputs)
-        return (
-            [self._timed(names[0])] if self.are_dates and not self._wanted.is_dictionary else names
-        )
+    def names(self) -> dict[int, str]:
+        """The session's name for each column of numbers or labels, in the session's order."""
+        table, session = self._table, self._session
+        inputs = self.inputs[:1] if self.are_dates else self.inputs
+        if session.features and not session.is_sparse and inputs:
+            own = dict(zip(inputs, self._wanted.features or (), strict=True))
+        else:
+            columns = [*inputs, *self.categories]
+            own = dict(zip(columns, table.features(columns), strict=True))
+            if self.are_dates and not session.is_dictionary:
+                # A session of rows has no unit of time, so the name of this input has it.
+                own[inputs[0]] = self._timed(own[inputs[0]])
+        own |= {index: name for index, name in self.categories.items() if name}
+        if session.features and not session.is_sparse:
+            order = {name: place for place, name in enumerate(session.features)}
+            return dict(sorted(own.items(), key=lambda item: order[item[1]]))
+        if session.features:  # Names match in any letter case, as for other sessions.
+            spellings = {canonical(name): name for name in session.features}
+            taken = {*session.features} & {*own.values()}
+            for index, name in own.items():
+                if name not in taken and spellings.get(canonical(name)) not in (None, *taken):
+                    taken.add(spelt := spellings[canonical(name)])
+                    own[index] = spelt
+        columns = [*self._given, *inputs, *self.categories] if self._given else sorted(own)
+        return {index: own[index] for index in columns if index in own}
+
+    def is_left_by_auto(self, index: int) -> bool:
+        return index in self._objections
 
     def _timed(self, name: str, unit: str | None = None) -> str:
         return f"{name} ({unit or self._options.time_unit})"
@@ -156,9 +204,14 @@ class Roles:
         return table.has_header and bool(table.names[index])
 
     def _reason(self, index: int) -> str:
+        if self._session.features and not (self._options.columns or self._session.is_sparse):
+            what = "inputs" if self._session.is_dictionary else "features"
+            if self._table.has_header:
+                return f"Not among the session's {what}"
         if index not in self.surveys:
-            is_named = self._wanted.features and not self._options.columns
-            return "Not among the session's features" if is_named else "Not chosen"
+            return "Not chosen"
+        if index in self._objections:
+            return self._objections[index]
         survey = self.surveys[index]
         if self._is_text(index):
             return "Dates or times" if self._has_dates(index) else "Text"
@@ -168,12 +221,12 @@ class Roles:
             return f"Nearly empty, with a number in {survey.numbers:,} of {survey.rows:,} rows"
         return "Not chosen" if self._table.names[index] else "No name in the header"
 
-    def _asked(self) -> list[int]:
-        table, wanted, names = self._table, self._wanted, []
-        for given in self._options.columns:
-            names += [given] if table.find(given) is not None else given.split(",")
-        asked = [table.column(name.strip(), "columns") for name in names]
-        if wanted.features and table.has_header:
+    def _asked(self, asked: list[int]) -> list[int]:
+        """The columns of numbers that the user or the session has chosen, if either has."""
+        table, wanted = self._table, self._wanted
+        if wanted.features and table.has_header and wanted.is_dictionary:
+            asked = self._named_inputs(asked, list(wanted.features))
+        elif wanted.features and (table.has_header or self._are_numbered()):
             if len(asked) == 1 and self._is_sessions_time(asked[0]):
                 return asked
             by_feature = dict(zip(table.features(asked), asked, strict=True))
@@ -183,7 +236,7 @@ class Roles:
             if asked and set(asked) != set(needed):
                 raise TableError(f"the session's features are {quoted(list(wanted.features))}")
             return needed
-        if wanted.count != 1 or not wanted.is_dictionary:
+        if wanted.count not in (None, 1) or not wanted.is_dictionary:
             return asked
         if (
             not asked
@@ -191,9 +244,35 @@ class Roles:
             and not (wanted.takes_signal or self._options.step)
         ):
             return [table.clock]
-        if not asked and (x := table.find("x", by_position=False)) is not None and x != self.target:
-            asked = [x]
+        if not asked and wanted.count:
+            asked = [
+                x for x in [table.find("x", by_position=False)] if x not in (None, self.target)
+            ]
         return self._with_time_of_day(asked)
+
+    def _are_numbered(self) -> bool:
+        """Whether the session took its names from a table that had no header either."""
+        session = self._session
+        return bool(session.categories) and set(session.features or ()) <= set(self._table.names)
+
+    def _named_inputs(self, asked: list[int], names: list[str]) -> list[int]:
+        """A dictionary's inputs. Chosen columns that have none of its names go by their order."""
+        table = self._table
+        by_name = dict(zip(table.features(asked), asked, strict=True))
+        if by_name.keys() == set(names):  # Even if the table repeats a name
+            return [by_name[name] for name in names]
+        found = [table.find(name, by_position=False) for name in names]
+        if set(found) == {None} and (asked or self._options.step or self._has_plain_x()):
+            return asked
+        needed = [table.column(name, "columns", by_position=False) for name in names]
+        if len(names) == 1 and asked[:1] == needed:  # A date may have its time beside it.
+            return asked
+        if asked and set(asked) != set(needed):
+            raise TableError(f"the session's inputs are {quoted(names)}")
+        return needed
+
+    def _has_plain_x(self) -> bool:
+        return self._wanted.count == 1 and self._table.find("x", by_position=False) is not None
 
     def _with_time_of_day(self, chosen: list[int]) -> list[int]:
         """A nameless column of times after a date is the rest of that cell, parted at a space."""
@@ -210,7 +289,7 @@ class Roles:
         # A session that needs those columns too has been sent them before.
         usable = usable if len(filled) < (wanted.count or 0) else filled
         numeric = [index for index in usable if not self._is_text(index)]
-        if options.text_columns == "skip" and not wanted.is_dictionary:
+        if (options.text_columns == "skip" or self._is_auto) and not wanted.is_dictionary:
             # A session may have been fed without the columns that have units in their cells.
             bare = [index for index in numeric if not table.layout.cell_units.get(index)]
             usable = bare if len(bare) == wanted.count else numeric
@@ -218,23 +297,41 @@ class Roles:
             for index in sorted(set(usable) - set(numeric)):
                 raise TableError(
                     f"column {quoted(table.label(index))} holds no number",
-                    ("columns", "A,B"),
-                    ("text_columns", "skip"),
+                    *self.remedies_for_text(index),
                 )
-        if wanted.is_dictionary:
+        if wanted.is_dictionary and not wanted.count and numeric:
+            usable = numeric
+        elif wanted.is_dictionary:
             dates = [index for index in usable if self._has_dates(index)]
             usable = self._with_time_of_day(sorted({*dates, *numeric}) or usable)
-        if wanted.is_dictionary and len(usable) > (wanted.count or 1) and numeric:
+        if wanted.is_dictionary and wanted.count and len(usable) > wanted.count and numeric:
             raise TableError(
                 "more than one column could be the dictionary's x: "
                 + listed([quoted(table.label(index)) for index in usable]),
                 ("columns", "NAME"),
             )
-        if not usable:
+        if not usable and not self.categories:
             raise self._no_inputs(others)
         for index in usable:
             table.find(table.names[index])  # Refuses a repeated name.
         return usable
+
+    def may_become_category(self, index: int) -> bool:
+        is_open = self._session.is_new and not self._session.is_dictionary
+        return is_open and not (index in self.surveys and self._has_dates(index))
+
+    def remedies_for_text(self, index: int) -> list[Remedy]:
+        """For a column of text that stands among the inputs."""
+        remedies = [("columns", "A,B")] + [("text_columns", "skip")] * (not self._options.columns)
+        if self.may_become_category(index):
+            return [("categories", self.with_categories([index], can_be_auto=True)), *remedies]
+        return remedies
+
+    def with_categories(self, columns: list[int], can_be_auto: bool = False) -> str:
+        """The option's value that takes these columns too."""
+        if can_be_auto and not self._options.categories:
+            return categories.AUTO
+        return ",".join([*self._options.categories, *map(self._table.label, columns)])
 
     def _no_inputs(self, others: list[int]) -> TableError:
         table = self._table
@@ -253,4 +350,6 @@ class Roles:
             for i in others
             if self._matters(i)
         ]
-        return TableError(f"{cause} ({listed(reasons, 6)})" if reasons else cause)
+        texts = [i for i in others if self._is_text(i) and self.may_become_category(i)]
+        remedies = [("categories", self.with_categories(texts[:1], True))] if texts else []
+        return TableError(f"{cause} ({listed(reasons, 6)})" if reasons else cause, *remedies)

@@ -66,6 +66,9 @@ class UndressedCells(Cells):
     def distinct(self, column: int) -> list[str]:
         return self._cells.distinct(column)
 
+    def coded(self, column: int) -> tuple[list[str], Indices]:
+        return self._cells.coded(column)
+
     def without_digits(self, column: int) -> Indices:
         return self._cells.without_digits(column)
 

@@ -11,6 +11,7 @@ from app.tables.body import WORD, kind_of
 from app.tables.columns import Roles
 from app.tables.dress import undressed
 from app.tables.errors import Remedy, TableError
+from app.tables.labels import censuses
 from app.tables.names import canonical
 from app.tables.table import Table
 
@@ -58,37 +59,46 @@ class Gaps:
             return ("target", "NAME"), ("where", "COLUMN=VALUE")
         if worst & set(roles.weight):
             return (("error" if table.options.error else "weight", "NAME"),)
-        rest = [table.label(index) for index in roles.inputs if index not in worst]
+        rest = [table.label(index) for index in roles.names if index not in worst]
         is_short = 0 < len(rest) <= 20 and not any("," in name for name in rest)
         return (("columns", ",".join(rest) if is_short and not roles.are_dates else "A,B"),)
 
     def refusal(self, line: int, column: int, cell: str, is_date: bool) -> TableError:
         """For the first gap, once all have been counted."""
         table, options = self._table, self._table.options
+        cell = "" if column in self._roles.categories and cell in table.nulls else cell
         is_marker = numbers.is_missing(cell) or canonical(cell) in map(canonical, options.missing)
         if is_marker or (numbers.is_number(cell) and not is_date):
             cause = f"{quoted(cell)} marks a missing value" if cell else "the cell is missing"
         else:
             cause = f"{quoted(cell)} is not a {'date and time' if is_date else 'number'}"
         cause = f"{table.place(line, column)}: {cause}"
-        if (
-            self._roles.surveys[column].kind == "text"
-            and not is_date
-            and column in self._roles.inputs
-        ):
-            skipping = [("text_columns", "skip")] * (not options.columns)
-            return TableError(cause, ("columns", "A,B"), *skipping)
+        is_input = not is_date and column in self._roles.inputs
+        if is_input and self._roles.surveys[column].kind == "text":
+            return TableError(cause, *self._roles.remedies_for_text(column))
         if not is_date and (found := undressed(cell)) and found[1]:
             # Skipping would drop the rows of one range or currency, and so bias the rest.
             return TableError(f"{cause}. Give the whole column one unit, or none")
+        as_labels = self._as_labels(column) if is_input else ()
         if self.are_most and self.rows > 2:
             kept = self.rows - self.incomplete
             left = f"only {kept:,}" if kept else "none"
             cause += f". Skipping such rows would keep {left}, as {self.blame()}"
-            return TableError(cause, *self.remedies())
+            return TableError(cause, *as_labels, *self.remedies())
         if cell.startswith(("<", ">", "≤", "≥")):
             cause += " but a limit. Skipping drops the lowest or highest rows, which can bias a fit"
-        return TableError(cause, ("on_missing", "skip"))
+        return TableError(cause, ("on_missing", "skip"), *as_labels)
+
+    def _as_labels(self, column: int) -> tuple[Remedy, ...]:
+        """A column such as 0, 1, 2, 3+ is better read as a category."""
+        if not self._roles.may_become_category(column):
+            return ()
+        try:
+            census = censuses(self._table, [column])[column]
+        except TableError:  # A later line has a fault of its own.
+            return ()
+        is_fit = census.words and census.are_few and (census.is_text or len(census.counts) <= 10)
+        return (("categories", self._roles.with_categories([column])),) if is_fit else ()
 
 
 def names_columns(cells: Sequence[str]) -> bool:

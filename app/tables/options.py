@@ -22,6 +22,11 @@ class TableOptions(BaseModel):
     columns: list[str] = Field(
         [], description="CSV: the input columns, comma-separated or repeated"
     )
+    categories: list[str] = Field(
+        [],
+        description="CSV: the columns that hold labels, comma-separated or repeated. auto takes "
+        "each column of text that has few",
+    )
     weight: str | None = Field(None, description="CSV: a column of weights")
     error: str | None = Field(
         None, description="CSV: a column of standard deviations, in place of weights"

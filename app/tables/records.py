@@ -104,5 +104,5 @@ def open_records(values: Iterator[Any], scratch: IO[bytes], options: TableOption
         layout.cell_units = units_in_cells(opening)
     layout.has_only_data = True
     table = transcribed(scratch, layout, options)
-    table.noun, table.origin = "record", origin
+    table.noun, table.origin, table.nulls = "record", origin, ("null", "nan")
     return table

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 from app.errors import quoted
 from app.tables import numbers
 from app.tables.ahead import ahead
+from app.tables.categories import Categories
 from app.tables.cells import Cells, Floats
 from app.tables.clock import Dates, Steps, Stopwatch
-from app.tables.columns import Roles, Wanted
+from app.tables.columns import Roles
 from app.tables.errors import TableError
 from app.tables.gaps import Gaps, names_columns
+from app.tables.labels import Labels
 from app.tables.names import canonical
 from app.tables.options import Decimal
 from app.tables.summaries import first_summary
 from app.tables.table import Table
+from app.tables.wanted import Wanted
 from app.tables.watch import Watch
 
 # The estimator's own limits, checked here so that the message can name a line
@@ -32,6 +35,8 @@ class Block:
     values: Floats
     weights: Floats | None
     sources: list[str] | None = None
+    labels: dict[str, Labels] = field(default_factory=dict)
+    """Of each category. `inputs` has the other features, in order."""
 
 
 class Selection:
@@ -43,7 +48,11 @@ class Selection:
     def __init__(self, table: Table, wanted: Wanted) -> None:
         self.table, self.wanted, self._options = table, wanted, table.options
         self.roles = roles = Roles(table, wanted)
-        self.features = roles.features if table.has_header else None
+        self.names = roles.names
+        is_named = table.has_header or roles.categories
+        self.features = list(self.names.values()) if is_named else None
+        self.category_names = [name for i, name in self.names.items() if i in roles.categories]
+        self._labelled = [index for index in self.names if index in roles.categories]
         self.left_out, self.reads_dates, self.skipped = roles.left_out, roles.are_dates, 0
         self._numeric = [*([] if roles.are_dates else roles.inputs), *roles.weight, roles.target]
         self._decimals = {index: self._decimal(index) for index in self._numeric}
@@ -54,12 +63,15 @@ class Selection:
         elif roles.are_dates:
             self._dates = Dates(table, roles.inputs, roles.are_calendar_parts)
         self.steps = Steps(table) if table.options.step else None
-        derived_x = roles.inputs[:1] if roles.are_dates else [] if roles.inputs else [-1]
+        derived_x = (
+            roles.inputs[:1] if roles.are_dates else [-1] if self.steps and not roles.inputs else []
+        )
         self._columns = derived_x + self._numeric
         self._start_pass()
 
     def _start_pass(self) -> None:
-        self.gaps = Gaps(self.table, self.roles, self._columns)
+        self.categories = Categories(self.table, self._labelled, self.wanted.is_new)
+        self.gaps = Gaps(self.table, self.roles, self._columns + self._labelled)
         self.watch = Watch(self.table, self.roles, self.wanted, self._columns)
         self.skipped, self._last_line = 0, self.table.layout.first_line
         self.second_header: int | None = None
@@ -146,7 +158,9 @@ class Selection:
         """Closing rows of sums are no samples, even if their labels are in a column left out."""
         for block, following in itertools.pairwise(itertools.chain(blocks, [None])):
             assert block is not None
-            row, label = (len(block), "") if following else first_summary(block, self.table.layout)
+            row, label = len(block), ""
+            if not following:
+                row, label = first_summary(block, self.table.layout, self.categories.has)
             if label and self._options.on_missing == "refuse":
                 place = f"{self.table.noun} {block.lines[row]}"
                 cause = f"{place} is a summary row ({quoted(label)}), not a sample"
@@ -173,19 +187,22 @@ class Selection:
 
     def _read(
         self, blocks: Iterator[Cells]
-    ) -> Iterator[tuple[Cells, Floats, NDArray[np.bool_], list[str] | None]]:
+    ) -> Iterator[tuple[Cells, Floats, list[Labels], NDArray[np.bool_], list[str] | None]]:
+        """Gaps have a row for each slot, and then one for each category."""
         for block in self._without_total(blocks):
             sources = block.text(self.roles.source[0]) if self.roles.source else None
-            slots = self._slots(block, sources)
-            self.gaps.add(gaps := np.isnan(slots))
-            if gaps.any():
+            slots, labels = self._slots(block, sources), self.categories.read(block)
+            if (gaps := np.isnan(slots)).any():
                 self._look_for_header(block, gaps)
+            if labels:
+                gaps = np.vstack([gaps, *(own == "" for own in labels)])
+            self.gaps.add(gaps)
             self._last_line = block.lines[-1]
-            yield block, slots, gaps, sources
+            yield block, slots, labels, gaps, sources
 
     def _refusal(self, block: Cells, gaps: NDArray[np.bool_], rest: Iterator[object]) -> TableError:
         row, slot = np.argwhere(gaps.T)[0].tolist()
-        line, index = int(block.lines[row]), self._columns[slot]
+        line, index = int(block.lines[row]), (self._columns + self._labelled)[slot]
         if line == self.second_header:
             return self._second_table(line)
         # Whether skipping is good advice depends on the rest of the table.
@@ -197,22 +214,28 @@ class Selection:
         return self.gaps.refusal(line, index, block.row(row)[index], is_date=False)
 
     def blocks(self, two_threads: bool = False) -> Iterator[Block]:
-        """The samples, in bounded memory. The counts and the watch are complete once these are."""
+        """The samples, in bounded memory. The counts and the watch are complete once these are.
+
+        For a session that keeps gaps, a skipped row stays, with NaN in its missing cells.
+        """
         self._start_pass()
         has_weights, split = bool(self.roles.weight), self.table.blocks()
         reading = self._read(ahead(split) if two_threads else split)
-        for block, slots, gaps, sources in reading:
+        for block, slots, labels, gaps, sources in reading:
             self.watch.see(block, slots)
             if gaps.any():
                 if self._options.on_missing == "refuse":
                     raise self._refusal(block, gaps, reading)
                 is_complete = ~gaps.any(axis=0)
-                slots = slots[:, is_complete]
-                sources = sources and list(itertools.compress(sources, is_complete.flat))
-                self.skipped += len(block) - slots.shape[1]
+                self.skipped += len(block) - int(is_complete.sum())
+                if not self.wanted.keeps_gaps:
+                    slots, labels = slots[:, is_complete], [own[is_complete] for own in labels]
+                    sources = sources and list(itertools.compress(sources, is_complete.flat))
             if slots.size:
                 weights = slots[-2] if has_weights else None
-                yield Block(slots[: -1 - has_weights].T, slots[-1], weights, sources)
+                named = dict(zip(self.category_names, labels, strict=True))
+                yield Block(slots[: -1 - has_weights].T, slots[-1], weights, sources, named)
+        self.categories.check()
         if self.gaps.rows == self.gaps.incomplete:
             cause = f"all {self.skipped} rows have a missing or non-numeric cell"
             if not self.gaps.rows:

@@ -28,6 +28,8 @@ class Table:
     """Which part of the file this is, where a user would want to be told."""
     clock: int | None = None
     """A column of times that the format implies, and that is used only as a dictionary's x."""
+    nulls: tuple[str, ...] = ()
+    """The cells that stand for the format's own null, and so are no labels."""
 
     def __init__(
         self,
@@ -112,6 +114,11 @@ class Table:
             )
         known = listed([quoted(own) for own in self.names if own], 30)
         raise TableError(f"there is no column {quoted(name)} among {known}", (option, "NAME"))
+
+    def names_in(self, given: str) -> list[str]:
+        """An option's value is a list with commas, unless a column's own name has them."""
+        is_one = "," not in given or self.find(given) is not None
+        return [name.strip() for name in ([given] if is_one else given.split(","))]
 
     def misfit(self) -> str:
         """Why the names on the line above the data are not used."""

@@ -9,12 +9,14 @@ import numpy as np
 from app.errors import quoted
 from app.tables.body import MOMENT, NUMBER, WORD, kind_of
 from app.tables.cells import Cells, Floats
-from app.tables.columns import Roles, Wanted
+from app.tables.columns import Roles
 from app.tables.errors import Note
 from app.tables.facts import stated_step
+from app.tables.labels import Census
 from app.tables.names import canonical, listed
 from app.tables.table import Table
 from app.tables.times import are_digit_dates
+from app.tables.wanted import Wanted
 
 _MOST_LABELS, _MOST_WATCHED, _FEWEST_COUNTED = 50, 16, 5
 _MARKERS = [
@@ -44,12 +46,10 @@ class Watch:
             for index in roles.unused
             if kinds[index] != MOMENT and (wanted.is_dictionary or kinds[index] != NUMBER)
         ]
-        self._labels: dict[int, dict[str, None]] = {i: {} for i in labelling[:_MOST_WATCHED]}
+        self._labels = {index: Census(table, index) for index in labelling[:_MOST_WATCHED]}
         self._watches_starts = 0 in roles.unused and kinds[0] in (NUMBER, MOMENT)
         self._odd_start: tuple[int, str] | None = None
-        self._x_is_number = wanted.is_dictionary and not (
-            wanted.takes_signal or roles.are_dates or table.options.step
-        )
+        self._x_is_number = wanted.takes_time and not (roles.are_dates or table.options.step)
         self._x_has_digit_dates = False
 
     def _see_starts(self, block: Cells, slots: Floats) -> None:
@@ -79,9 +79,9 @@ class Watch:
             for slot in np.flatnonzero(np.isin(extremes, _MARKERS)).tolist():
                 count = int(np.count_nonzero(slots[slot] == extremes[slot]))
                 self._markers[slot, extremes[slot]] += count
-        for index, labels in list(self._labels.items()):
-            labels |= dict.fromkeys(block.distinct(index)[: _MOST_LABELS + 1])
-            if len(labels) > _MOST_LABELS:
+        for index, census in list(self._labels.items()):
+            census.read(block)
+            if census.overflows:
                 del self._labels[index]
 
     def notes(self) -> Iterator[Note]:
@@ -132,9 +132,10 @@ class Watch:
     def _on_counters(self) -> Iterator[Note]:
         table, inputs = self._table, self._roles.inputs
         is_time = len(inputs) == 1 and table.options.columns and stated_step(table.layout.facts)
-        if not (self._wanted.is_dictionary or is_time or table.options.step):
+        is_one_x = self._wanted.is_dictionary and not (self._wanted.has_inputs and len(inputs) > 1)
+        if not (is_one_x or is_time or table.options.step):
             counters = [index for slot, index in enumerate(inputs) if self._is_counter(slot)]
-            rest = [table.label(index) for index in inputs if index not in counters]
+            rest = [table.label(index) for index in self._roles.names if index not in counters]
             for index in counters[:3]:
                 text = f"The input {quoted(table.label(index))} looks like a row counter"
                 if rest and not self._wanted.count:
@@ -143,6 +144,8 @@ class Watch:
                 else:
                     yield Note(text)
         elif self._is_counter(0) and not table.options.step:
+            if self._wanted.has_inputs and not self._wanted.takes_signal:
+                return  # A curve is often measured at 1, 2, 3 and so on.
             text = f"The x, {quoted(table.label(inputs[0]))}, looks like a row counter"
             if self._wanted.takes_signal:
                 yield Note(text)
@@ -156,13 +159,25 @@ class Watch:
 
     def _on_labels(self) -> Iterator[Note]:
         """Several sensors in one long table show as a column with a few values that recur."""
-        table = self._table
+        table, roles = self._table, self._roles
+        fit = [
+            index
+            for index, census in self._labels.items()
+            if len(census.counts) > 1 and not census.objection and roles.may_become_category(index)
+        ]
+        if fit:
+            names = listed([quoted(table.label(index)) for index in fit])
+            yield Note(
+                f"The labels in {names} are left out, and may matter. To fit them, use",
+                (("categories", roles.with_categories(fit, not table.options.columns)),),
+            )
         pooling = [
-            (index, list(labels))
-            for index, labels in self._labels.items()
-            if 1 < len(labels) <= self._rows / 3
-            and "" not in labels
+            (index, list(census.counts))
+            for index, census in self._labels.items()
+            if 1 < len(census.counts) <= min(self._rows / 3, _MOST_LABELS)
+            and not census.empty
             and self._may_name_devices(index)
+            and (len(fit) < 2 or _DEVICE.search(canonical(table.label(index))))
         ]
         for index, labels in pooling[: 0 if self._roles.source else 3]:
             name = table.label(index)
@@ -176,7 +191,7 @@ class Watch:
     def _may_name_devices(self, index: int) -> bool:
         if self._table.layout.kinds[index : index + 1] != NUMBER:
             return True
-        times_recur = self._x_falls_back and not self._wanted.takes_signal
+        times_recur = self._x_falls_back and self._wanted.takes_time
         return times_recur or bool(_DEVICE.search(canonical(self._table.label(index))))
 
     def _on_markers(self) -> Iterator[Note]:

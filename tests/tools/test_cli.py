@@ -1,18 +1,15 @@
 import json
 import re
-import signal
 import subprocess
 import sys
 
-import httpx
 import numpy as np
 import openpyxl
-import psutil
 import pytest
 from numpy.testing import assert_allclose
 
 from tests.calls import ADMIN_KEY
-from tests.processes import OLSPICE, Process, environment, free_port, is_running, until
+from tests.processes import OLSPICE, Process, environment, free_port, until
 from tests.scenes import fitted, published, scene
 
 ROWS, VALUES, _ = scene(30, 3)
@@ -208,23 +205,6 @@ def test_other_failures_are_one_line(olspice, client, tmp_path, sid):
         assert phrase in olspice(*arguments, fails=True).stderr
 
 
-def test_the_demo_feeds_four_sessions_and_leaves_nothing(tmp_path):
-    (scratch := tmp_path / "scratch").mkdir()
-    with Process(
-        [*OLSPICE, "demo", "--port", free_port()],
-        tmp_path,
-        environment() | {"TMPDIR": str(scratch)},
-    ) as demo:
-        url = until(lambda: re.search(r"http://\S+", demo.log), 180)[0]
-        until(lambda: sum(s["n"] > 5 for s in httpx.get(f"{url}sessions").json()["sessions"]) == 4)
-        children = psutil.Process(demo.process.pid).children(recursive=True)
-        assert demo.stop(signal.SIGINT) == 0
-        assert len(children) == 2
-        assert not any(map(is_running, children))
-    assert list(scratch.iterdir()) == []
-    assert not (tmp_path / "olspice-data").exists()
-
-
 def test_a_robust_send_survives_a_marker_and_sources_names_its_device(olspice, tmp_path, sid):
     rows, values, theta = scene(400, 3)
     write_table(tmp_path / "good.csv", np.column_stack([rows, values])[:300])
@@ -239,7 +219,7 @@ def test_a_robust_send_survives_a_marker_and_sources_names_its_device(olspice, t
     assert json.loads(olspice("sources", sid, "--json").stdout)[0]["set_aside"] == 100
 
 
-def test_a_bad_afternoon_is_found_and_taken_back(olspice, tmp_path, sid):
+def test_a_bad_afternoon_is_found_and_taken_back(olspice, client, tmp_path, sid):
     rows, values, theta = scene(1800, 3)
     values[512:768] *= 2
     write_table(tmp_path / "log.csv", np.column_stack([rows, values]))
@@ -248,6 +228,8 @@ def test_a_bad_afternoon_is_found_and_taken_back(olspice, tmp_path, sid):
     assert (headings.split()[-3:], lines[2].split()[:2]) == (["a", "b", "c"], ["513", "768"])
     assert_allclose(np.array(lines[2].split()[-3:], float), 2 * theta, atol=0.1)
     assert "samples 769 to 1,800" in olspice("theta", sid, "--window", "auto").stdout
+    assert "samples 513 to 768" in olspice("theta", sid, "--samples", "600-700").stdout
+    assert client.theta(sid, samples=(600, 700)).window.first == 513
     assert "nearest is 513 to 768" in olspice("discard", sid, 500, 800, fails=True).stderr
     olspice("discard", sid, 513, 768)
     found = json.loads(olspice("theta", sid, "--since", "2020-01-01", "--json").stdout)

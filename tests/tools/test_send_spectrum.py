@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from app.cli.common import CommandError
-from app.cli.periods import in_words
 from app.cli.sources import Samples
 from app.cli.spectrum import completed
+from olspice.client.periods import in_words
 from tests.scenes import published
 from tests.spectra import codes, column, noise, tone, uneven
 from tests.tools.test_cli import olspice, private_journal  # noqa: F401

@@ -54,6 +54,7 @@ def generated(seed):
     options |= rng.choice([{}, {}, {"missing": ["-200"]}, {"columns": ["a"]}])
     if first == "label":
         options |= rng.choice([{"where": ["t=north"]}, {"source_column": "t"}, {}])
+        options |= {"categories": [("auto", "t")[seed % 2]]} if seed % 3 else {}
     wanted = TIMED if first == "time" and "columns" not in options else None
     options |= {"columns": ["t"]} if wanted else {}
     return rng.choice(["\n", "\r\n"]).join(lines) + rng.choice(["", "\n"]), wanted, options
@@ -67,7 +68,8 @@ def outcome(content, wanted, options):
         return error.explain(as_flag)
     numbers = np.concatenate([np.column_stack([b.inputs, b.values]) for b in blocks])
     sources = [source for block in blocks for source in block.sources or ()]
-    return numbers.shape, numbers.tobytes(), sources, told(selection)
+    labels = [label for block in blocks for label in block.labels.get("t", ())]
+    return numbers.shape, numbers.tobytes(), sources, labels, told(selection)
 
 
 @pytest.fixture

@@ -1,29 +1,31 @@
 """Everything that a client can do, written once for `Client` and `AsyncClient`."""
 
+import contextlib
 import hashlib
-import io
 import json
 import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 from urllib.parse import quote
 
 import httpx
 import numpy as np
 from numpy.typing import ArrayLike
 
+from olspice.client import frames, matching, samples
 from olspice.client.errors import (
     ApiError,
+    ConflictError,
     InvalidRequestError,
     NotFoundError,
     OlspiceError,
     from_response,
 )
+from olspice.client.matching import Shape
 from olspice.client.requests import Operation, Request, exchange
 from olspice.client.results import (
-    Array,
     Discarded,
     Estimate,
     Periodogram,
@@ -37,6 +39,8 @@ from olspice.client.results import (
 )
 
 _Result = TypeVar("_Result")
+Data: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]] | Sequence[date]
+"""Arrays, pandas and polars frames and Series, dicts of columns, or a dict for each row."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ def _param(value: Any) -> Any:
 
 def estimate_params(estimate: str | None, **options: Any) -> dict[str, Any]:
     """The query for an estimate. A list of columns is sent with commas between them."""
+    if np.ndim(options.get("samples", 0)):
+        options["samples"] = "-".join(map(str, options["samples"]))
     return {
         name: _param(value) for name, value in _given({"estimate": estimate, **options}).items()
     }
@@ -115,16 +121,31 @@ def create(
     robust: bool = False,
     history: bool = False,
     history_slices: int | None = None,
+    categories: Sequence[str] | None = None,
+    sparse: bool = False,
+    target: str | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Operation[Session]:
     """Create a session, or return the one that has this id and these settings."""
+    if sparse and p is None and features is None and dictionary is None:
+        features = [] if categories is None else categories
     settings: dict[str, Any] = {"p": p, "features": features, "dictionary": dictionary}
     settings |= {"dtype": dtype, "intercept": intercept, "sweeps": sweeps, "forgetting": forgetting}
     settings["time_unit"] = time_unit
     # An older service knows no such settings.
     settings |= {"robust": robust or None, "history": history or None}
-    settings["history_slices"] = history_slices
+    settings |= {"history_slices": history_slices, "sparse": sparse or None}
+    settings["categories"] = None if categories is None or not len(categories) else categories
+    captions = _given({"target": target, "units": dict(units) if units else None})
     url = path(session_id or uuid.uuid4().hex)  # Our own id, so that a retry makes no second one
-    return _fetch(policy, _json("PUT", url, _given(settings)), Session)
+    try:
+        return (yield from _fetch(policy, _json("PUT", url, _given(settings) | captions), Session))
+    except (
+        InvalidRequestError
+    ) as error:  # Captions are only shown, so an older service can lack them.
+        if error.detail not in [f"unknown field {name!r}" for name in captions]:
+            raise
+    return (yield from _fetch(policy, _json("PUT", url, _given(settings)), Session))
 
 
 def session(policy: Policy, session_id: str) -> Operation[Session]:
@@ -155,29 +176,6 @@ def delete(policy: Policy, session_id: str) -> Operation[None]:
     yield from exchange(Request("DELETE", path(session_id)), policy.retries, done_if_retried=404)
 
 
-def _columns(inputs: ArrayLike, y: ArrayLike, weight: ArrayLike | None) -> list[Array]:
-    try:
-        rows, values = np.asarray(inputs), np.asarray(y)
-        rows = rows.reshape(1, -1) if values.ndim == 0 and rows.ndim < 2 else rows
-        values = np.atleast_1d(values)
-        if values.ndim != 1 or rows.ndim not in (1, 2) or len(rows) != len(values) or not len(rows):
-            raise ValueError(
-                f"inputs of shape {rows.shape} do not go with y of shape {values.shape}"
-            )
-        weights = [] if weight is None else [np.broadcast_to(weight, values.shape)]
-    except ValueError as error:
-        raise InvalidRequestError(str(error)) from None
-    columns = [rows, *weights, values]
-    for column in columns:
-        if column.dtype.kind not in "iufc":
-            raise InvalidRequestError(f"samples must be numbers, not {column.dtype.name} values")
-        # Checked here, or the requests ahead of the bad one would already have counted.
-        if not np.isfinite(column).all():
-            row = np.argwhere(~np.isfinite(column))[0, 0]
-            raise InvalidRequestError(f"row {row} holds NaN or infinity")
-    return columns
-
-
 def _write(url: str, media_type: str, body: bytes, key: str, params: dict[str, Any]) -> Request:
     # Hashed, so that any text can serve as a key.
     headers = {
@@ -187,73 +185,113 @@ def _write(url: str, media_type: str, body: bytes, key: str, params: dict[str, A
     return Request("POST", url, params, headers, body)
 
 
-def _as_npy(url: str, columns: list[Array], source: object, key: str) -> Request:
-    np.save(body := io.BytesIO(), np.column_stack(columns))
-    params = _given({"source": source, "weighted": "true" if len(columns) > 2 else None})
-    return _write(url, "application/x-npy", body.getvalue(), key, params)
+def _samples_request(
+    url: str, part: samples.Samples, name: str, sources: list[str] | str | None, key: str
+) -> Request:
+    """Numbers from one source go as .npy. Only JSON can hold labels, names or several sources."""
+    if isinstance(sources, list) and len(set(sources)) == 1:
+        sources = sources[0]
+    each, params = (sources, {}) if isinstance(sources, list) else (None, {"source": sources})
+    params["on_missing"] = "skip" if part.skips else None
+    if each or not isinstance(part.inputs, np.ndarray):
+        body = json.dumps(part.as_json(name, each), default=_plain).encode()
+        return _write(url, "application/json", body, key, _given(params))
+    params["weighted"] = None if part.weights is None else "true"
+    return _write(url, "application/x-npy", part.as_npy(), key, _given(params))
 
 
-def _as_json(url: str, columns: list[Array], name: str, sources: list[str], key: str) -> Request:
-    inputs, *weights, values = columns
-    inputs = inputs.reshape(len(inputs), -1)
-    is_scalar = name == "x" and inputs.shape[1] == 1
-    content = {name: inputs[:, 0] if is_scalar else inputs, "y": values, "source": sources}
-    content |= {"weight": weights[0]} if weights else {}
-    return _write(url, "application/json", json.dumps(content, default=_plain).encode(), key, {})
-
-
-def _input_name(policy: Policy, session_id: str) -> Operation[str]:
-    """What JSON calls this session's input. An unknown id is going to take rows."""
+def _shape(policy: Policy, session_id: str) -> Operation[Shape | None]:
     try:
-        return "x" if (yield from session(policy, session_id)).dictionary else "h"
+        return Shape.of((yield from session(policy, session_id)))
     except NotFoundError:
-        return "h"
+        return None
+
+
+def _from_frame(
+    policy: Policy, session_id: str, data: Any, y: Any, weight: Any, skips: bool
+) -> Operation[tuple[samples.Samples, Shape]]:
+    """Named columns create their session here, once they have passed the checks."""
+    known = yield from _shape(policy, session_id)
+    found, shape = samples.from_frame(data, y, weight, known, skips)
+    if known or not shape.names:
+        return found, shape
+    with contextlib.suppress(ConflictError):  # Another sender has just created it.
+        yield from create(
+            policy,
+            session_id,
+            features=shape.names,
+            categories=shape.categories,
+            dtype="complex" if found.is_complex else None,
+            target=samples.target_name(y),
+        )
+        return found, shape
+    shape = Shape.of((yield from session(policy, session_id)))
+    return samples.from_frame(data, y, weight, shape, skips)
+
+
+def _may_go_in_halves(error: OlspiceError, found: samples.Samples) -> bool:
+    if not isinstance(error, ApiError):
+        return False
+    # A session that grows checks the key before the size, so an earlier call's halves show so.
+    is_named = not isinstance(found.inputs, np.ndarray)
+    return error.status == 413 or (is_named and error.code == "idempotency_key_reused")
+
+
+def _sources(source: Any, count: int) -> list[str] | str | None:
+    if source is None or np.isscalar(source):
+        return None if source is None else str(source)
+    if len(names := list(map(str, source))) != count:
+        raise InvalidRequestError(f"source has {len(names)} names for {count} rows")
+    return names
 
 
 def send(
     policy: Policy,
     session_id: str,
-    inputs: ArrayLike,
-    y: ArrayLike,
-    weight: ArrayLike | None = None,
+    inputs: Data,
+    y: ArrayLike | str,
+    weight: ArrayLike | str | None = None,
     *,
     source: str | Sequence[str] | None = None,
     key: str | None = None,
+    on_missing: Literal["refuse", "skip"] = "refuse",
 ) -> Operation[Receipt]:
     """Post one sample or many: rows, or for a dictionary session its x.
 
-    Long arrays go in several requests, each of which counts once. Calling again with the same
+    A frame's columns are matched by name, and `y` and `weight` may then name columns too.
+    Long inputs go in several requests, each of which counts once. Calling again with the same
     `key` and data adds only what is missing. `source` is one name, or one for each row.
     """
-    columns, url = _columns(inputs, y, weight), path(session_id, "samples")
-    count, row_bytes = len(columns[0]), sum(column[:1].nbytes for column in columns)
-    sources = None if source is None or np.isscalar(source) else list(map(str, source))
-    if sources is not None and len(sources) != count:
-        raise InvalidRequestError(f"source has {len(sources)} names for {count} rows")
-    is_mixed = sources is not None and len(set(sources)) > 1  # Only JSON can say so.
-    name = (yield from _input_name(policy, session_id)) if is_mixed else ""
-    step = max(1, min(policy.request_rows, policy.request_bytes // row_bytes))
-    key, start, accepted, duplicate = key or uuid.uuid4().hex, 0, 0, True
+    if on_missing not in ("refuse", "skip"):
+        raise InvalidRequestError(f"on_missing is 'refuse' or 'skip', not {on_missing!r}")
+    url, shape, skips = path(session_id, "samples"), None, on_missing == "skip"
+    if (matrix := frames.plain_numbers(inputs)) is None:
+        found, shape = yield from _from_frame(policy, session_id, inputs, y, weight, skips)
+    else:
+        found = samples.samples(matrix, y, weight, skips)
+    sources = _sources(source, count := len(found))
+    if shape is None and isinstance(sources, list) and len(set(sources)) > 1:
+        shape = yield from _shape(policy, session_id)
+    name = "x" if shape and shape.is_dictionary else "h"
+    step = max(1, min(policy.request_rows, policy.request_bytes // found.row_bytes))
+    key, start, accepted, skipped, duplicate = key or uuid.uuid4().hex, 0, 0, 0, True
     while start < count:
         stop = min(start + step, count)
-        parts = [column[start:stop] for column in columns]
-        if sources and len(set(sources[start:stop])) > 1:
-            request = _as_json(url, parts, name, sources[start:stop], f"{key} {start}")
-        else:
-            request = _as_npy(url, parts, sources[start] if sources else source, f"{key} {start}")
+        own = sources[start:stop] if isinstance(sources, list) else sources
+        request = _samples_request(url, found.part(start, stop), name, own, f"{key} {start}")
         try:
             receipt = yield from _fetch(policy, request, Receipt)
         except OlspiceError as error:
-            if isinstance(error, ApiError) and error.status == 413 and stop - start > 1:
+            if stop - start > 1 and _may_go_in_halves(error, found):
                 step = (stop - start + 1) // 2
                 continue
             error.accepted = start
             if start:
                 error.add_note(f"Rows count from {start}; those before were acknowledged.")
             raise
-        start, accepted = stop, accepted + receipt.accepted
+        start, accepted, skipped = stop, accepted + receipt.accepted, skipped + receipt.skipped
         duplicate &= receipt.duplicate
-    return Receipt(session_id, receipt.n, accepted, duplicate)
+    return Receipt(session_id, receipt.n, accepted, duplicate, skipped)
 
 
 def theta(
@@ -268,7 +306,8 @@ def theta(
 ) -> Operation[Estimate]:
     """Read an estimate, such as "auto".
 
-    `options` are its others, as `keep`, or a period: `last`, `since`, `until` or `window="auto"`.
+    `options` are its others, as `keep`, or a period: `last`, `since`, `until`,
+    `samples=(first, last)` or `window="auto"`.
     """
     params = estimate_params(estimate, lam=lam, support=support, **options)
     return _fetch(policy, Request("GET", path(session_id, "theta"), params), Estimate)
@@ -278,9 +317,9 @@ def predict(
     policy: Policy,
     /,
     session_id: str,
-    h: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    h: Data | None = None,
     *,
-    x: ArrayLike | None = None,
+    x: Data | None = None,
     source: str | None = None,
     weight: ArrayLike | None = None,
     estimate: str | None = None,
@@ -289,10 +328,39 @@ def predict(
     support: Sequence[int] | None = None,
     **options: Any,
 ) -> Operation[Prediction]:
-    """Predict from rows `h`, or a dictionary's `x`. With auto, `level` adds intervals."""
+    """Predict from rows or a dictionary's x, given as to `send`. `level` adds intervals."""
+    if h is not None and x is not None:
+        raise InvalidRequestError("give the inputs once: as h or as x")
     params = estimate_params(estimate, lam=lam, support=support, level=level, **options)
-    content = _given({"h": h, "x": x, "source": source, "weight": weight})
-    return _fetch(policy, _json("POST", path(session_id, "predict"), content, params), Prediction)
+
+    def ask(name: str, inputs: Any) -> Operation[Prediction]:
+        if name == "x" and isinstance(inputs, np.ndarray) and inputs.shape[1:] == (1,):
+            inputs = inputs[:, 0]
+        content = _given({name: inputs, "source": source, "weight": weight})
+        request = _json("POST", path(session_id, "predict"), content, params)
+        return _fetch(policy, request, Prediction)
+
+    data, name = (h, "h") if x is None else (x, "x")
+    if (matrix := frames.plain_numbers(data)) is not None:
+        try:
+            return (yield from ask(name, matrix))
+        except InvalidRequestError:  # Asking for the session's kind first would slow every call.
+            if name == "x" or not (yield from session(policy, session_id)).dictionary:
+                raise
+        return (yield from ask("x", matrix))
+    known = yield from session(policy, session_id)
+    name = "x" if known.dictionary else name
+    try:
+        inputs: Any = matching.for_prediction(data, known)
+    except InvalidRequestError as error:
+        # The service's own JSON has further forms, such as {"re", "im"} and numbers as text.
+        if not frames.is_json(data):
+            raise
+        try:
+            return (yield from ask(name, data))
+        except InvalidRequestError:
+            raise error from None
+    return (yield from ask(name, inputs))
 
 
 def periodogram(policy: Policy, session_id: str, points: int = 2000) -> Operation[Periodogram]:

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from olspice.client import display
+
 Array: TypeAlias = NDArray[Any]
 _Result = TypeVar("_Result")
 
@@ -17,6 +19,7 @@ class Receipt:
     n: int
     accepted: int
     duplicate: bool
+    skipped: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,10 @@ class Session:
     robust: bool = False
     history: bool = False
     history_slices: int | None = None
+    categories: list[str] | None = None
+    sparse: bool = False
+    target: str | None = None
+    units: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -100,8 +107,40 @@ class Discarded:
     duplicate: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Label:
+    """`column` is its place in theta, and `share` that of the samples which had it."""
+
+    label: str
+    column: int
+    share: float
+    difference: complex | None
+    """None if no sample behind the estimate has this label."""
+    std_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Category:
+    """Each label's difference is from the baseline, or from zero if there is none."""
+
+    name: str
+    baseline: str | None
+    labels: list[Label]
+
+
+@dataclass(frozen=True)
+class Gain:
+    """How far y moves in the end, for each unit by which the input is moved and held."""
+
+    input: str
+    gain: complex | None
+    std_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
+    """It prints as a table."""
+
     id: str
     estimate: str
     n: int
@@ -130,6 +169,14 @@ class Estimate:
     trend: dict[str, Any] | None = None
     span: dict[str, float] | None = None
     window: Window | None = None
+    categories: list[Category] | None = None
+    gains: list[Gain] | None = None
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,9 +213,13 @@ _CONVERTERS: dict[str, Any] = {
     **dict.fromkeys(("std_error", "probability", "importance"), _array),
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
-    **dict.fromkeys(("intercept", "bias"), _scalar),
+    **dict.fromkeys(("intercept", "bias", "difference", "gain"), _scalar),
     **dict.fromkeys(("last_seen", "since", "until"), lambda v: v and datetime.fromisoformat(v)),
     "window": lambda value: parse(Window, value),
+    # A session has only its categories' names.
+    "categories": lambda items: [parse(Category, c) if isinstance(c, dict) else c for c in items],
+    "labels": lambda items: [parse(Label, item) for item in items],
+    "gains": lambda items: [parse(Gain, item) for item in items],
     "warnings": lambda items: [Caveat(item["code"], item["detail"]) for item in items],
     "components": lambda items: [{key: _scalar(v) for key, v in item.items()} for item in items],
     "trend": lambda value: value | {k: _array(value[k]) for k in ("coefficients", "std_error")},

@@ -1,10 +1,11 @@
-"""A spectrum's answer on a terminal, with periods in the units that people use."""
+"""A spectrum's answer, with periods in the units that people use."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from olspice.client import Estimate
+if TYPE_CHECKING:
+    from olspice.client.results import Estimate
 
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 _SECONDS["yr"] = 365.25 * _SECONDS["d"]
@@ -42,7 +43,7 @@ def _error(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.2g}"
 
 
-def table(estimate: Estimate, unit: str | None) -> tuple[list[str], list[list[str]]]:
+def table(estimate: "Estimate", unit: str | None) -> tuple[list[str], list[list[str]]]:
     """The headings and rows."""
     lines, per = estimate.components or [], {None: "", "s": ", Hz"}.get(unit, f", per {unit}")
     columns: list[tuple[str, Callable[[dict[str, Any]], str]]] = [
@@ -58,7 +59,7 @@ def table(estimate: Estimate, unit: str | None) -> tuple[list[str], list[list[st
     return [name for name, _ in columns], [[cell(line) for _, cell in columns] for line in lines]
 
 
-def remarks(estimate: Estimate, unit: str | None) -> list[str]:
+def remarks(estimate: "Estimate", unit: str | None) -> list[str]:
     """The fundamental and the trend."""
     found = [] if estimate.components else ["No line stands out from the noise."]
     if base := estimate.fundamental:
