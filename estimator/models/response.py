@@ -26,9 +26,9 @@ NEARLY_UNSTABLE = Caveat(
 )
 ASSUMED_PAST = Caveat(
     "assumed_past",
-    "The samples before these inputs are not all known, so some were assumed. The first predictions "
-    "may be far off, and their intervals too narrow. Name a source that has a full history (the "
-    "empty name for samples that had none), or start the inputs earlier and drop those steps.",
+    "The samples before these inputs are not all known, so some were assumed. The first steps may "
+    "be far off, and their intervals too narrow. Name a source that has a full history (the empty "
+    "name for samples that had none), or start the inputs earlier and drop those steps.",
 )
 
 
