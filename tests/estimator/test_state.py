@@ -43,7 +43,7 @@ def test_two_parts_merge_into_the_whole(dtype, intercept, sweeps, cut):
     [
         ({}, {"p": 4}, "differ in p"),
         ({}, {"intercept": True, "dtype": complex}, "differ in dtype, intercept"),
-        ({"features": "abc"}, {"features": "acb"}, "differ in features"),
+        ({"features": "abc"}, {"features": "abd"}, "differ in features"),
         ({"forgetting": 0.9}, {"forgetting": 0.9}, "forgetting"),
     ],
 )
