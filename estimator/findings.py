@@ -63,6 +63,8 @@ class Findings(NamedTuple):
     """An early sample whose y stands far apart from all others."""
     early_input: Culprit | None = None
     worst_source: WorstSource | None = None
+    guess_residual: float = 0.0
+    """The residual energy of the rough theta that measured the errors, where that may lag."""
     running_start: Culprit | None = None
     """The first sample of a source whose plant was running before it, which `fir` cannot know."""
     is_partial: bool = False
@@ -70,6 +72,10 @@ class Findings(NamedTuple):
     is_empty_window: bool = False
     is_cut_in_doubt: bool = False
     """Whether a change was found in noise that is correlated in time."""
+
+    @property
+    def has_risen(self) -> bool:
+        return self.recent > _DRIFT**2 * self.calm
 
     def within(self, first: int, last: int, has_oldest: bool, has_newest: bool) -> "Findings":
         """What holds for an estimate from the samples with these numbers alone."""
@@ -144,7 +150,9 @@ class Findings(NamedTuple):
                 "on earlier ones. Look at the sources: a device may be stuck or faulty. If theta "
                 "has changed, the samples will be taken in once they show how."
             )
-        if not _DRIFT**2 * self.calm < self.recent < residual_energy / 16:
+        if not (self.has_risen and self.recent < residual_energy / 16):
+            return None
+        if self.guess_residual > 1.2 * residual_energy:  # The errors were the guess's own.
             return None
         return (
             f"Recent samples fit {(self.recent / self.calm) ** 0.5:.3g} times worse than earlier "

@@ -31,17 +31,23 @@ def as_records(data: Any) -> Sequence[Mapping[Any, Any]] | None:
     return data if is_listed else None
 
 
+def is_series(data: Any) -> bool:
+    kind = type(data)
+    return hasattr(kind, "to_numpy") and hasattr(kind, "name") and not hasattr(kind, "columns")
+
+
 def _pairs(data: Any) -> list[tuple[Any, Any]]:
     if records := as_records(data):
         names = dict.fromkeys(name for row in records for name in row)
         return [(name, [row.get(name) for row in records]) for name in names]
-    if hasattr(data, "get_columns"):  # A polars frame
+    kind = type(data)  # A pandas object answers to the names of its own columns, too.
+    if hasattr(kind, "get_columns"):  # A polars frame
         return [(column.name, column) for column in data.get_columns()]
-    if isinstance(data, Mapping) or hasattr(data, "columns"):
+    if isinstance(data, Mapping) or hasattr(kind, "columns"):
         return list(data.items())
-    if hasattr(data, "to_numpy") and hasattr(data, "name"):
+    if is_series(data):
         # A Series with names as its index is a row of a frame, and any other is a column.
-        is_row = hasattr(data, "items") and len(data) and isinstance(data.index[0], str)
+        is_row = hasattr(kind, "items") and len(data) and isinstance(data.index[0], str)
         return list(data.items()) if is_row else [(data.name or None, data)]
     fields = getattr(getattr(data, "dtype", None), "names", None)
     return [(name, data[name]) for name in fields or ()]
@@ -60,6 +66,23 @@ def named_columns(data: Any) -> dict[str, Array] | None:
         if column.shape != (count,):
             raise InvalidInputError(f"the column {name!r} must have one value for each of the rows")
     return columns
+
+
+def declared_categories(data: Any) -> set[str]:
+    """The columns that a frame itself marks as categorical, whatever their labels are."""
+    types = ((name, str(getattr(values, "dtype", "")).lower()) for name, values in _pairs(data))
+    return {name for name, kind in types if kind.startswith(("categor", "enum"))}
+
+
+def respelt(columns: Mapping[str, Array], names: Sequence[str]) -> dict[str, Array]:
+    """A name with no column takes the one that differs from it only in case or padding."""
+    found, wanted = dict(columns), set(names)
+    if not wanted <= found.keys():
+        near = {name.strip().casefold(): name for name in columns if name not in wanted}
+        for name in names:
+            if name not in found and (other := near.pop(name.strip().casefold(), None)):
+                found[name] = found.pop(other)
+    return found
 
 
 def is_absent(value: Any) -> bool:
@@ -94,6 +117,7 @@ def require_columns(columns: Mapping[str, Any], names: Sequence[str]) -> None:
 
 def pick(columns: Mapping[str, Array], names: Sequence[str]) -> Array | None:
     """These columns side by side, as checked numbers. None if there is none of them."""
+    columns = respelt(columns, names)
     if not any(name in columns for name in names):
         return None
     require_columns(columns, names)

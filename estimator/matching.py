@@ -17,9 +17,11 @@ ByFeature = dict[str, tuple[Any, Indices | None]]
 """Each feature's values as they were given, and their rows unless every row has one."""
 
 
-def names_of(table: Mapping[str, Array]) -> ColumnNames:
-    """The columns that a table asks for. One that holds text is a category."""
-    return ColumnNames(list(table), [name for name in table if _holds_text(table[name])])
+def names_of(table: Mapping[str, Array], data: Any) -> ColumnNames:
+    """The columns that `data` asks for, given as a `table`. One that holds text is a category."""
+    declared = frames.declared_categories(data)
+    categories = [name for name in table if name in declared or _holds_text(table[name])]
+    return ColumnNames(list(table), categories)
 
 
 def _holds_text(column: Array) -> bool:
@@ -107,9 +109,11 @@ def _named_rows(h: Any, columns: ColumnNames) -> NamedRows:
 def _table_for(h: Any, columns: ColumnNames) -> dict[str, Array] | None:
     """None if `h` is to be read by position, as a frame is that shares no name with the model."""
     table = frames.named_columns(h)
-    if table is None or columns.is_sparse or isinstance(h, Mapping | list | tuple):
+    if table is None or columns.is_sparse:
         return table
-    return table if any(name in table for name in columns.features) else None
+    table = frames.respelt(table, columns.features)
+    is_shared = any(name in table for name in columns.features)
+    return table if is_shared or isinstance(h, Mapping | list | tuple) else None
 
 
 def matched(h: Any, columns: ColumnNames, dtype: DTypeLike) -> Array | NamedRows:

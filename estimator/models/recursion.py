@@ -11,7 +11,7 @@ from estimator import kernels
 from estimator.arrays import Array, Indices, Reals, as_rows, as_values, as_weights, check_count
 from estimator.columns import ColumnNames
 from estimator.errors import InvalidInputError
-from estimator.frames import named_columns
+from estimator.frames import is_series, named_columns
 from estimator.kernels.buffers import allocate
 from estimator.kernels.records import NEVER
 from estimator.matching import matched, names_of
@@ -126,11 +126,10 @@ class Recursion:
                 raise InvalidInputError("a model with no p needs values that have names")
             return None
         if len(table) != (self.p or max(len(table), 1)):
-            is_column = not hasattr(data, "columns") and hasattr(data, "to_numpy")
-            if is_column and self.p:  # A Series that is a row, but has only a name of its own
+            if is_series(data):  # It may be a row that has only a name of its own.
                 return None
             raise InvalidInputError(f"row 0: h has {len(table)} values, but p is {self.p}")
-        columns = names_of(table)
+        columns = names_of(table, data)
         return ColumnNames(columns.features) if self.n else columns
 
     def _adopt(self, columns: ColumnNames) -> None:
@@ -258,6 +257,12 @@ class Recursion:
         findings = self.monitor.findings(self.buffers, self.forgetting)
         if self.screening:
             findings = self.screening.findings(findings)
+        if findings.has_risen and not self.sweeps and self.columns and self.columns.grows:
+            # With no sweeps a new label is learnt late, which in a sorted table looks like drift.
+            buffers, guess = self.buffers, self.monitor.guess
+            pull = 2 * buffers.cross - whole_gram(buffers)[:, : self.width] @ guess
+            left = buffers.totals[0]["energy"] - np.vdot(guess, pull).real
+            findings = findings._replace(guess_residual=float(left))
         return Moments.of(
             self.buffers, self.p, self.has_intercept, self.column_floor, findings, self.discarded
         )

@@ -108,3 +108,11 @@ def test_an_estimate_prints_as_a_table_in_which_labels_stay_text():
     ]
     assert repr(estimate) == str(estimate)
     assert r"<td>k=&lt;b&gt;\x1b[2J</td><td>3</td>" in estimate._repr_html_()
+
+
+def test_a_frames_own_categoricals_and_near_spellings_are_honoured():
+    frame = pd.DataFrame({"name": ROWS[:, 0], "gear": pd.Categorical([3, 5] * 25)})
+    model = OnlineSpice(intercept=True)
+    model.update(frame, ROWS[:, 0] + [0, 2] * 25)
+    assert model.ls().features == ["name", "gear=3", "gear=5"]
+    assert_allclose(model.ls().predict(pl.DataFrame({"Gear ": [5], "NAME": [1]})), [3])

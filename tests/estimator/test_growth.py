@@ -278,3 +278,18 @@ def test_a_state_whose_columns_were_edited_is_refused(columns, cause):
     model.update({"site": ["a", "b"]}, [1, 2])
     with pytest.raises(InvalidStateError, match=cause):
         loads(altered(dumps(model), manifest={"columns": columns}))
+
+
+@pytest.mark.parametrize("sweeps", [0, 1])
+def test_a_table_sorted_by_label_is_no_drift_but_a_jump_in_it_is(sweeps):
+    for seed in range(5):
+        random, sites = np.random.default_rng(seed), np.arange(3000) // 300
+        age = random.normal(size=3000)
+        y = age + 100 * random.normal(size=10)[sites] + 0.1 * random.normal(size=3000)
+        model = OnlineSpice(
+            features=["age", "site"], categories=["site"], sweeps=sweeps, intercept=True
+        )
+        model.update({"age": age, "site": sites}, y)
+        assert codes(model.auto()) == []
+        model.update({"age": age[::10], "site": sites[::10]}, (y + 50 * age)[::10])
+        assert "drift" in codes(model.auto())
