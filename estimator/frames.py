@@ -139,7 +139,7 @@ def dates_as_numbers(x: Any, time_unit: str | None) -> Any:
         times = np.asarray(x)
     except ValueError:  # The check of the numbers names the cause.
         return x
-    if times.dtype == object and any(isinstance(each, date) for each in times.flat[:64]):
+    if times.dtype == object and any(isinstance(t, date | np.datetime64) for t in times.flat[:64]):
         try:
             times = np.array([_as_naive(each) for each in times.flat], "M8[us]").reshape(
                 times.shape

@@ -67,12 +67,13 @@ def _predictions(
     with np.errstate(over="ignore", invalid="ignore"):
         weights = as_weights(batch.weights, len(batch))
         if isinstance(spec, GrowingSpec) and batch.named is not None:
-            columns, unseen = spec.predict_named(estimate, batch.named, weights, level)
+            columns, own = spec.predict_named(estimate, batch.named, weights, level)
         else:
-            columns, unseen = spec.predict(estimate, batch.inputs, weights, history, level), ()
+            columns = spec.predict(estimate, batch.inputs, weights, history, level)
+            own = spec.prediction_warnings(history, bool(level or batch.sources))
     if not (finite := np.isfinite(columns).all(axis=0)).all():
         raise InvalidError(f"row {np.argmin(finite)}: the prediction overflows")
-    about = {"estimate": estimate.name, "n": estimate.n, "warnings": (*unseen, *estimate.warnings)}
+    about = {"estimate": estimate.name, "n": estimate.n, "warnings": (*own, *estimate.warnings)}
     about |= {"window": vars(estimate.window)} if estimate.window else {}
     return to_json(dict(zip(("y", "lower", "upper"), columns, strict=False)) | about)
 
@@ -89,7 +90,7 @@ async def predict(call: Call) -> Response:
     """Predict y for new inputs.
 
     A fir or arx session continues the history of `source`. Without one it starts from silence, or
-    an arx session with an intercept from its samples' means. Each arx prediction feeds the next.
+    an arx session with an intercept from the likeliest past. Each arx prediction feeds the next.
     """
     given, compute, limits = (
         call.query(PredictQuery),

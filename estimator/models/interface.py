@@ -19,7 +19,7 @@ from estimator.models.history.periods import NO_HISTORY, Past
 from estimator.models.history.timeline import Timeline
 from estimator.models.sources import Runs as Runs
 from estimator.models.sources import SourceReport, Sources
-from estimator.solvers import Estimate, Solver
+from estimator.solvers import Caveat, Estimate, Solver
 from estimator.state.archive import Archive
 from estimator.state.manifest import Manifest, Saved
 
@@ -207,6 +207,10 @@ class Spec(ABC):
         level: float | None,
     ) -> Array:
         """A row of predictions for checked inputs; with `level`, also lower and upper bounds."""
+
+    def prediction_warnings(self, history: Array | None, is_demanding: bool) -> tuple[Caveat, ...]:
+        """About the start of a prediction. One that names a source or a level `is_demanding`."""
+        return ()
 
     def interpret(self, estimate: Estimate) -> dict[str, Any]:
         """Fields that put an estimate in the user's terms, such as `features` or `components`."""

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimator.arrays import Reals
+from estimator.arrays import Array, Reals
 from estimator.solvers.budget import Budget
 from estimator.solvers.contrasts import from_baselines
 from estimator.solvers.dense import blended_mean
 from estimator.solvers.detection import has_signal
-from estimator.solvers.diagnostics import support_conditioning, underfit
-from estimator.solvers.estimates import OUT_OF_TIME, Caveat, describe, reported
+from estimator.solvers.diagnostics import FEW_COLUMNS, support_conditioning, underfit
+from estimator.solvers.estimates import OUT_OF_TIME, UNRESOLVED, Caveat, describe, reported
 from estimator.solvers.interface import solver
 from estimator.solvers.least_squares import SIGNS_ADVICE, fit_freely
 from estimator.solvers.posterior import Posterior, sample_posterior
@@ -46,6 +46,20 @@ def _doubt(terms: Terms, posterior: Posterior) -> Doubt:
     return Doubt(terms.problem.columns[varies], root.T, moments)
 
 
+def _without_shrinkage(terms: Terms, theta: Array, budget: Budget) -> Array:
+    """Least squares on the support, if the samples are free of noise.
+
+    The sampler takes rounding error for noise, and so shrinks terms that the samples fix exactly.
+    """
+    statistics, support = terms.statistics, np.flatnonzero(theta)
+    found = describe(statistics.moments, theta, statistics.residual_energy(theta))["warnings"]
+    if UNRESOLVED not in found or len(support) > min(terms.n / 2, FEW_COLUMNS):
+        return theta
+    fit = fit_freely(statistics, budget, support)
+    is_allowed = not (terms.nonnegative and fit["theta"].min() < 0)
+    return fit["theta"] if is_allowed and np.isfinite(fit["std_error"]).all() else theta
+
+
 def _from_posterior(terms: Terms, posterior: Posterior, budget: Budget) -> dict[str, Any]:
     statistics, problem, moments = terms.statistics, terms.problem, terms.statistics.moments
     if posterior.probability.max() < _SURE and not has_signal(terms, budget):
@@ -54,6 +68,7 @@ def _from_posterior(terms: Terms, posterior: Posterior, budget: Budget) -> dict[
         mean = blended_mean(terms, posterior, budget)
         x = pruned(terms, posterior, mean, budget)
     theta = problem.theta(terms.to_problem(x))
+    theta = _without_shrinkage(terms, theta, budget)
     residual_energy = statistics.residual_energy(theta)
 
     used = terms.width * float(posterior.probability.sum())

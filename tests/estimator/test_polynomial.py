@@ -65,6 +65,13 @@ def test_nists_polynomials_need_only_their_degree(name):
     assert "ill_conditioned" not in codes(estimate)
 
 
+def test_auto_is_as_exact_as_least_squares_on_a_curve_with_no_noise():
+    x = np.arange(21.0)
+    for answer in (np.ones(6), 0.1 ** np.arange(6)):  # NIST's Wampler1 and Wampler2
+        estimate = fitted(x, np.polyval(answer[::-1], x), 5).auto()
+        assert_allclose([estimate.intercept, *estimate.theta], answer, 1e-6)
+
+
 def test_filip_is_warned_of_and_then_right_about_the_origin_that_the_warning_names():
     x, y, answer = certified("Filip")
     model = fitted(x, y, 10)

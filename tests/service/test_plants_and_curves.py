@@ -36,6 +36,10 @@ def test_a_plant_is_learnt_and_run_forward_as_in_the_library(http, twin, client,
     predicted = client.predict(f"{sid}-copy", x=x[300:], estimate="auto", source="", level=0.9)
     assert_allclose(predicted.y, model.predict(x[300:], source=""))
     assert_allclose(predicted.upper, model.interval(x[300:], source="", level=0.9)[1])
+    assert not predicted.warnings
+    for doubtful in ({"source": "another"}, {"level": 0.9}):
+        predicted = client.predict(sid, x=x[300:], estimate="auto", **doubtful)
+        assert [warning.code for warning in predicted.warnings] == ["assumed_past"]
 
 
 def test_skipped_rows_keep_their_places_but_do_not_count(http, twin, path):
