@@ -147,6 +147,31 @@ def test_theta_shows_the_units_that_the_file_gave(send, service, client, sid, ca
     assert re.search("^load .* m per kW", capsys.readouterr().out, re.M)
 
 
+def test_history_shows_labels_against_one_baseline(send, service, sid, capsys):
+    rows = np.arange(900)
+    site = np.where(rows % 10 < np.where(rows < 256, 2, 9), "north", "south")
+    frame = pandas.DataFrame(
+        {"site": np.where((rows > 520) & (rows % 7 == 0), "west", site), "v": RNG.normal(size=900)}
+    )
+    frame["y"] = frame["v"] + frame["site"].map({"north": 1, "south": 6, "west": 9})
+    send(text(frame), "--categories", "auto", "--history")
+    cli(["history", sid, "--estimate", "ls", "--url", service.url], standalone_mode=False)
+    headings, first, _, third, *_ = (line.split() for line in capsys.readouterr().out.splitlines())
+    assert headings[-3:] == ["v", "site=south", "site=west"]
+    assert (first[-2:], third[-3:]) == (["1", "5"], ["1", "5", "8"])
+
+
+def test_a_long_table_keeps_the_rows_that_matter_most(send, client, sid):
+    frame = pandas.DataFrame(
+        {"town": [f"t{i % 60}" for i in range(600)], "vip": RNG.choice(["no", "no", "yes"], 600)}
+    )
+    frame["y"] = np.arange(600) % 60 + 1000 * (frame["vip"] == "yes") + 0.01 * RNG.normal(size=600)
+    printed = send(text(frame), "--categories", "auto")
+    assert figure(printed, "vip=yes") == pytest.approx(1000, abs=0.1)
+    assert f"and 20 more: olspice theta {sid} --all" in printed
+    assert client.theta(sid, "exact").categories[0].labels[1].std_error is None
+
+
 def test_a_plants_inputs_are_named_and_its_lags_reach_across_skipped_rows(
     send, http, client, path, sid
 ):

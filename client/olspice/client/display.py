@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from olspice.client import periods
 
 if TYPE_CHECKING:
-    from olspice.client.results import Estimate
+    from olspice.client.results import Category, Estimate, Label
 
 MOST_ROWS = 40
 Row = dict[str, str]
@@ -72,51 +74,54 @@ def _grid(rows: list[Row], *first: str) -> Grid:
     return Grid(headings, [[printable(row.get(name, "")) for name in headings] for row in rows])
 
 
-def _label_rows(estimate: "Estimate", captions: Captions) -> dict[int, list[tuple[int, Row]]]:
-    """Each category's rows and their columns, with the baseline first, under its first column."""
-    groups = {}
-    for category in estimate.categories or ():
-        rows: list[tuple[int, Row]] = []
-        for label in category.labels:
-            row = {"feature": f"{category.name}={label.label}", "share": f"{label.share:.1%}"}
-            if label.label == category.baseline:
-                rows.insert(0, (label.column, row | {"theta": "baseline"}))
-                continue
-            if label.difference is None:
-                rows.append((label.column, row | {"theta": "unseen"}))
-                continue
-            row |= {"theta": _number(label.difference), "unit": captions.target_unit}
-            if label.std_error is not None and label.difference:
-                row["std error"] = _error(label.std_error)
-            if estimate.probability is not None:
-                row["probability"] = f"{estimate.probability[label.column]:.2f}"
-            rows.append((label.column, row))
-        if rows:
-            groups[min(column for column, _ in rows)] = rows
-    return groups
+def _label_row(estimate: "Estimate", category: "Category", label: "Label", unit: str) -> Row:
+    row = {"feature": f"{category.name}={label.label}", "share": f"{label.share:.1%}"}
+    if label.label == category.baseline or label.difference is None:
+        return row | {"theta": "baseline" if label.label == category.baseline else "unseen"}
+    row |= {"theta": _number(label.difference), "unit": unit}
+    if label.std_error is not None and label.difference:
+        row["std error"] = _error(label.std_error)
+    if estimate.probability is not None:
+        row["probability"] = f"{estimate.probability[label.column]:.2f}"
+    return row
 
 
-def _coefficients(estimate: "Estimate", captions: Captions) -> list[Row]:
-    groups, rows = _label_rows(estimate, captions), []
-    labelled = {column for group in groups.values() for column, _ in group}
-    errors = {}
+def _column_row(estimate: "Estimate", index: int, captions: Captions) -> Row:
+    name = estimate.features[index] if estimate.features else str(index)
+    row = {"feature" if estimate.features else "index": name}
+    row |= {"theta": _number(estimate.theta[index]), "unit": captions.per(name)}
     if estimate.std_error is not None:
-        errors = dict(zip(estimate.support.tolist(), estimate.std_error, strict=True))
-    # Zeros say which columns do not matter, as long as there are few enough to read.
-    shows_zeros = estimate.p <= MOST_ROWS
-    for index in range(estimate.p):
-        if group := groups.get(index):
-            kept = [row for _, row in group if shows_zeros or row["theta"] not in ("0", "0+0j")]
-            rows += kept if shows_zeros or any(row["theta"] != "baseline" for row in kept) else []
-        elif index not in labelled and (shows_zeros or estimate.theta[index]):
-            name = estimate.features[index] if estimate.features else str(index)
-            row = {"feature" if estimate.features else "index": name}
-            row |= {"theta": _number(estimate.theta[index]), "unit": captions.per(name)}
-            if index in errors:
-                row["std error"] = _error(errors[index])
-            if estimate.probability is not None:
-                row["probability"] = f"{estimate.probability[index]:.2f}"
-            rows.append(row)
+        for error in estimate.std_error[estimate.support == index]:
+            row["std error"] = _error(error)
+    if estimate.probability is not None:
+        row["probability"] = f"{estimate.probability[index]:.2f}"
+    return row
+
+
+def _chosen_columns(estimate: "Estimate", most: int | None) -> tuple[set[int], int]:
+    """Those that matter most, and how many non-zero ones that leaves out."""
+    if estimate.p <= MOST_ROWS:  # Zeros say which columns do not matter, while they are few.
+        return set(range(estimate.p)), 0
+    sizes = np.abs(estimate.theta)
+    if estimate.importance is not None:
+        sizes[estimate.support] = np.maximum(estimate.importance, np.finfo(float).tiny)
+    for category in estimate.categories or ():
+        for label in category.labels:
+            sizes[label.column] = abs(label.difference or 0) * math.sqrt(label.share)
+    ranked = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
+    return set(ranked[:most]), len(ranked) - len(ranked[:most])
+
+
+def _coefficients(estimate: "Estimate", captions: Captions, chosen: set[int]) -> list[Row]:
+    """The columns of numbers, and then each category's labels, with its baseline first."""
+    categories = estimate.categories or ()
+    labelled = {label.column for category in categories for label in category.labels}
+    rows = [_column_row(estimate, index, captions) for index in sorted(chosen - labelled)]
+    for category in categories:
+        baseline = [label for label in category.labels if label.label == category.baseline]
+        labels = [label for label in category.labels if label.column in chosen]
+        for label in dict.fromkeys(baseline + labels) if labels else ():
+            rows.append(_label_row(estimate, category, label, captions.target_unit))
     return rows
 
 
@@ -170,13 +175,13 @@ def _table(estimate: "Estimate", captions: Captions, most: int | None) -> tuple[
         headings, lines = periods.table(estimate, captions.time_unit)
         return Grid(headings, lines[:most]), len(lines) - len(lines[:most])
     if estimate.components is None or estimate.features:
-        rows = _coefficients(estimate, captions)
+        chosen, left_out = _chosen_columns(estimate, most)
+        shown = _coefficients(estimate, captions, chosen)
         first = ["feature" if estimate.features else "index", "theta"]
     else:
-        rows = list(map(_component, estimate.components))
-        first = list(rows[0]) if rows else ["component", "value"]
-    shown = rows[:most]
-    left_out = len(rows) - len(shown)
+        shown = list(map(_component, estimate.components[:most]))
+        left_out = len(estimate.components) - len(shown)
+        first = list(shown[0]) if shown else ["component", "value"]
     if level := _level(estimate):
         shown.append(
             {first[0]: "(intercept)", "value" if "value" in first else first[1]: _number(level)}

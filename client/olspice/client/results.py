@@ -96,6 +96,7 @@ class Slice(Window):
     std_error: Array | None = None
     components: list[dict[str, Any]] | None = None
     warnings: list[Caveat] | None = None
+    categories: "list[Category] | None" = None
 
 
 @dataclass(frozen=True)
@@ -210,7 +211,8 @@ def _scalar(value: Any) -> Any:
 
 _CONVERTERS: dict[str, Any] = {
     **dict.fromkeys(("theta", "y", "lower", "upper", "frequency", "amplitude"), _array),
-    **dict.fromkeys(("std_error", "probability", "importance"), _array),
+    **dict.fromkeys(("probability", "importance"), _array),
+    "std_error": lambda value: _array(value) if isinstance(value, list) else value,
     **dict.fromkeys(("created_at", "updated_at"), datetime.fromisoformat),
     "support": lambda value: np.array(value, np.intp),
     **dict.fromkeys(("intercept", "bias", "difference", "gain"), _scalar),
