@@ -24,6 +24,7 @@ FORMS = {
     "polars": polars.from_pandas,
     "arrow": lambda frame: pyarrow.Table.from_pandas(frame, preserve_index=False),
     "structured": lambda frame: frame.to_records(index=False),
+    "named tuples": lambda frame: list(frame.itertuples(index=False)),
     "columns": lambda frame: frame.to_dict("list"),
     "records": lambda frame: frame.to_dict("records"),
 }
@@ -81,6 +82,8 @@ def test_names_match_but_for_case_and_a_series_is_a_row_or_a_column(client, sid)
     client.create(sid, features=["temp", "load"])
     client.send(sid, FRAME.rename(columns=str.title).map(Decimal), pandas.Series(Y))
     client.send(sid, FRAME.iloc[3], Y[3])
+    client.send(sid, [FRAME.iloc[4], FRAME.iloc[5]], Y[4:6], source=pandas.Series(["a", None]))
+    assert "nan" not in [own.source for own in client.sources(sid)]
     client.send(sid, {"load": 1, "temp": 1}, -3)
     assert_allclose(client.theta(sid, "ls").theta, [2, -5])
     for row in (

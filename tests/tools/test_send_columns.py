@@ -156,9 +156,10 @@ def test_history_shows_labels_against_one_baseline(send, service, sid, capsys):
     frame["y"] = frame["v"] + frame["site"].map({"north": 1, "south": 6, "west": 9})
     send(text(frame), "--categories", "auto", "--history")
     cli(["history", sid, "--estimate", "ls", "--url", service.url], standalone_mode=False)
-    headings, first, _, third, *_ = (line.split() for line in capsys.readouterr().out.splitlines())
+    headings, first, *later = (line.split() for line in capsys.readouterr().out.splitlines())
     assert headings[-3:] == ["v", "site=south", "site=west"]
-    assert (first[-2:], third[-3:]) == (["1", "5"], ["1", "5", "8"])
+    with_west = next(cells for cells in later if int(cells[0]) > 520)
+    assert (first[-2:], with_west[-3:]) == (["1", "5"], ["1", "5", "8"])
 
 
 def test_a_long_table_keeps_the_rows_that_matter_most(send, client, sid):

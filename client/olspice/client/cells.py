@@ -17,7 +17,7 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _TIMES = (date, timedelta, np.datetime64, np.timedelta64)
 
 
-def _is_missing(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
     if isinstance(value, str):
         return not value.strip()
     if value is None or type(value).__name__ in ("NAType", "NaTType"):  # The last two are pandas'.
@@ -27,7 +27,7 @@ def _is_missing(value: Any) -> bool:
 
 
 def _refusal(row: int, name: str, value: Any, wanted: str) -> InvalidRequestError:
-    cause = "is missing" if _is_missing(value) else f"is {value!r:.60}, not {wanted}"
+    cause = "is missing" if is_missing(value) else f"is {value!r:.60}, not {wanted}"
     return InvalidRequestError(f"row {row}: {name} {cause}")
 
 
@@ -41,9 +41,9 @@ def are_sound(values: Array, skips: bool) -> Array:
 
 
 def as_number(value: Any, row: int, name: str, skips: bool = False) -> complex:
-    if skips and _is_missing(value):
+    if skips and is_missing(value):
         return np.nan
-    if _is_number(value):
+    if _is_number(value) and not (isinstance(value, int) and value.bit_length() > 1000):
         number = complex(value) if np.iscomplexobj(value) else float(value)
         if abs(number) < np.inf:
             return number
@@ -59,14 +59,17 @@ def as_numbers(values: Array, name: str, skips: bool = False) -> Array:
             return np.array(
                 [as_number(v, row, name, skips) for row, v in enumerate(values.tolist())]
             )
-        values = values.astype(float)
+        try:
+            values = values.astype(float)
+        except OverflowError:
+            raise InvalidRequestError(f"{name} holds a number that is too large") from None
     if not (is_sound := are_sound(values, skips)).all():
         raise _refusal(row := int(is_sound.argmin()), name, values[row].item(), "a finite number")
     return values.astype(float) if values.dtype.kind == "b" else values
 
 
 def as_label(value: Any, row: int, name: str, skips: bool = False) -> str | None:
-    if _is_missing(value):
+    if is_missing(value):
         if skips:
             return None
     elif isinstance(value, bool | np.bool_):
@@ -82,7 +85,7 @@ def as_labels(column: Column, name: str, skips: bool) -> list[str | None]:
     """A categorical column's labels may be anything, such as the intervals of `pandas.cut`."""
     values = column.values.tolist()
     if column.is_categorical:
-        values = [value if _is_missing(value) else _spelt(value) for value in values]
+        values = [value if is_missing(value) else _spelt(value) for value in values]
     if set(map(type, values)) == {str} and all(map(str.strip, set(values))):
         return list(values)
     return [as_label(value, row, name, skips) for row, value in enumerate(values)]
@@ -105,12 +108,12 @@ def holds_labels(column: Column) -> bool:
 def holds_times(values: Array) -> bool:
     if values.dtype.kind != "O":
         return values.dtype.kind in "mM"
-    first = next((value for value in values.flat if not _is_missing(value)), None)
+    first = next((value for value in values.flat if not is_missing(value)), None)
     return isinstance(first, _TIMES) or hasattr(first, "start_time")
 
 
 def _since_1970(value: Any, row: int, name: str) -> Any:
-    if _is_missing(value):
+    if is_missing(value):
         return np.timedelta64("NaT", "us")
     value = getattr(value, "start_time", value)  # A pandas Period
     if not isinstance(value, _TIMES):

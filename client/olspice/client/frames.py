@@ -68,16 +68,30 @@ def row_names(data: Any) -> list[str]:
     return list(index) if len(index) and all(isinstance(name, str) for name in index) else []
 
 
+def _named_rows(data: Any) -> list[dict[str, Any]]:
+    """Named tuples or a list of a frame's rows, which have both names and an order."""
+    if hasattr(type(data), "_asdict"):
+        return [data._asdict()]
+    if not isinstance(data, list | tuple) or not data:
+        return []
+    if all(hasattr(type(row), "_asdict") for row in data):
+        return [row._asdict() for row in data]
+    return list(map(dict, data)) if all(map(row_names, data)) else []
+
+
 def is_json(data: Any) -> bool:
     """Whether it holds only dicts, lists, arrays, text and numbers."""
-    if isinstance(data, Mapping | list | tuple):
+    if isinstance(data, Mapping | list | tuple) and not _named_rows(data):
         return all(map(is_json, data.values() if isinstance(data, Mapping) else data))
-    return np.asarray(data).dtype.kind in "biufcU" and not is_frame(data) and not is_series(data)
+    is_plain = isinstance(data, np.ndarray | np.generic | str | int | float | complex)
+    return is_plain and np.asarray(data).dtype.kind in "biufcU"
 
 
 def plain_numbers(data: Any) -> Array | None:
     """`data` as an array, if it has only numbers and no names."""
     if isinstance(data, Mapping) or is_records(data) or is_frame(data) or is_series(data):
+        return None
+    if _named_rows(data):
         return None
     try:
         array = as_array(data) if isinstance(data, np.ndarray) else np.asarray(data)
@@ -113,6 +127,7 @@ def _placed_columns(data: Any, is_one_row: bool) -> list[Column]:
 
 def columns_of(data: Any, is_one_row: bool) -> list[Column]:
     """`is_one_row` settles whether a Series or a flat list runs across a table or down it."""
+    data = _named_rows(data) or data
     if is_records(data):
         names = dict.fromkeys(name for record in checked_records(data) for name in record)
         columns = [_column(name, [record.get(name) for record in data]) for name in names]

@@ -14,7 +14,7 @@ import httpx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from olspice.client import frames, matching, samples
+from olspice.client import cells, frames, matching, samples
 from olspice.client.errors import (
     ApiError,
     ConflictError,
@@ -240,7 +240,7 @@ def _may_go_in_halves(error: OlspiceError, found: samples.Samples) -> bool:
 def _sources(source: Any, count: int) -> list[str] | str | None:
     if source is None or np.isscalar(source):
         return None if source is None else str(source)
-    if len(names := list(map(str, source))) != count:
+    if len(names := ["" if cells.is_missing(own) else str(own) for own in source]) != count:
         raise InvalidRequestError(f"source has {len(names)} names for {count} rows")
     return names
 
@@ -288,6 +288,8 @@ def send(
             error.accepted = start
             if start:
                 error.add_note(f"Rows count from {start}; those before were acknowledged.")
+            if isinstance(error, ApiError) and error.code == "too_many_columns":
+                error.add_note("A session keeps its features. To drop one, start a new session.")
             raise
         start, accepted, skipped = stop, accepted + receipt.accepted, skipped + receipt.skipped
         duplicate &= receipt.duplicate

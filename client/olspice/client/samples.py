@@ -154,7 +154,8 @@ def from_frame(
         return _from_records(records, y, weight, shape, skips), shape
     is_one_row = not frames.is_frame(y) and not frames.is_series(y) and np.ndim(y) == 0
     columns = frames.columns_of(data, is_one_row)
-    takes_any = shape is None or shape.is_sparse  # y must not become an input of its own fit.
+    # y must not become an input of its own fit.
+    takes_any = shape is None or shape.is_sparse or (shape.is_dictionary and not shape.names)
     columns, y = _without(columns, y, takes_any)
     columns, weight = _without(columns, weight, takes_any)
     is_ordered = matching.has_order(data)
