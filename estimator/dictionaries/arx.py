@@ -26,6 +26,10 @@ class ArxSettings(InputsSettings):
         return self.width * self.taps + self.feedback
 
 
+def _read_lags(text: str) -> int:
+    return check_count(int(text), "lags", 1)
+
+
 class Arx(SeveralInputs):
     """Lags 0 to `taps` − 1 of each input, and then lags 1 to `feedback` of y.
 
@@ -35,7 +39,13 @@ class Arx(SeveralInputs):
     kind = "arx"
     Settings = ArxSettings
     flags = (
-        Flag("lags", "Model a plant from the past of --x", int, "how many, such as 20", "taps"),
+        Flag(
+            "lags",
+            "Model a plant from the past of --x",
+            _read_lags,
+            "1 or more, such as 20",
+            "taps",
+        ),
         Flag("feedback", "Also use the past of y", int, "how many lags, such as 2", needs="lags"),
     )
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 from estimator import (
+    Arx,
     Dictionary,
     DictionarySpice,
     Fir,
@@ -19,6 +20,7 @@ from estimator import (
     dumps,
     loads,
 )
+from estimator.models import spec_for
 from tests.scenes import gaussian
 
 
@@ -183,3 +185,10 @@ def test_samples_that_lack_a_value_are_skipped_on_request():
     skipping.observe(x, y, [1, 2, 3, 4], list("abcd"), on_missing="skip")
     expected.observe([1, 4], [1, 4], [1, 4], ["a", "d"])
     assert dumps(skipping) == dumps(expected)
+
+
+@pytest.mark.parametrize(
+    ("dictionary", "oldest"), [(Fir(3), 1), (Arx(taps=3), 2), (Polynomial(degree=2), 2)]
+)
+def test_only_the_newer_kinds_need_the_newer_storage_format(dictionary, oldest):
+    assert spec_for(DictionarySpice(dictionary).settings).format == oldest
