@@ -203,7 +203,8 @@ def send(
         if session is None:
             dictionary = spectrum.completed(dictionary, spool.blocks(), unit)
         if dry_run:
-            out.print(f"Would send {summary.rows - place.start:,} rows to {session_id}.")
+            new_rows = summary.rows - place.start - (summary.gaps - place.gaps)
+            out.print(f"Would send {new_rows:,} rows to {session_id}.")
             return
 
         client = stack.enter_context(connect(url, token, patient=True, **upload.REQUEST_SIZES))
@@ -231,7 +232,8 @@ def send(
         try:
             accepted = upload.post(client, session_id, summary, source, place, journal)
         except InvalidRequestError as cause:  # Such as one column too many. It would recur.
-            raise CommandError(f"{cause}. Any rows before that request have been sent") from None
+            held = client.session(session_id).n
+            raise CommandError(f"{cause}. The session now holds {held:,} samples") from None
         except (OlspiceError, KeyboardInterrupt) as cause:
             raise CommandError(f"{str(cause) or 'interrupted'}. To finish, run it again") from None
         news = f"Sent {accepted:,} rows to {session_id}."

@@ -136,6 +136,9 @@ def cautions(selection: Selection) -> Iterator[Note]:
         and selection.wanted.takes_signal
         and not selection.wanted.keeps_gaps
     ):
-        yield Note("Lags count rows, so those that reach across a skipped row are too short")
+        yield Note(
+            "Lags count rows, so those that reach across a skipped row are too short. "
+            "An arx session allows for such rows"
+        )
     yield from selection.categories.notes()
     yield from selection.watch.notes()

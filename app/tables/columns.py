@@ -114,6 +114,8 @@ class Roles:
             if self.are_dates and not session.is_dictionary:
                 # A session of rows has no unit of time, so the name of this input has it.
                 own[inputs[0]] = self._timed(own[inputs[0]])
+            elif self.are_dates:  # By this name, a later table's date and time are both found.
+                own[inputs[0]] = ",".join(filter(None, (table.names[i] for i in self.inputs)))
         own |= {index: name for index, name in self.categories.items() if name}
         if session.features and not session.is_sparse:
             order = {name: place for place, name in enumerate(session.features)}
@@ -262,6 +264,10 @@ class Roles:
         if by_name.keys() == set(names):  # Even if the table repeats a name
             return [by_name[name] for name in names]
         found = [table.find(name, by_position=False) for name in names]
+        if found == [None] and not asked and "," in names[0]:  # A date and its time
+            return [
+                table.column(part, "columns", by_position=False) for part in names[0].split(",")
+            ]
         if set(found) == {None} and (asked or self._options.step or self._has_plain_x()):
             return asked
         needed = [table.column(name, "columns", by_position=False) for name in names]

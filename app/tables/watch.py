@@ -35,7 +35,7 @@ class Watch:
         """`columns` has the table's column for each slot of a sample, or -1 for a count of rows."""
         self._table, self._roles, self._wanted, self._columns = table, roles, wanted, columns
         self._rows, self._last = 0, np.full(len(columns), np.nan)
-        self._rises_by_one = np.zeros(len(columns), np.int64)
+        self._rises_by_one, self._falls = np.zeros((2, len(columns)), np.int64)
         self._sums, self._last_line = np.zeros(len(columns)), 0
         self._x_falls_back = False
         self._markers: Counter[tuple[int, float]] = Counter()
@@ -69,6 +69,7 @@ class Watch:
         self._rows += len(block)
         rises = np.diff(slots, prepend=self._last[:, None])
         self._rises_by_one += np.count_nonzero(rises == 1, axis=1)
+        self._falls += np.count_nonzero(rises < 0, axis=1)
         self._x_falls_back |= bool((rises[0] <= 0).any())
         self._last, self._last_line = slots[:, -1].copy(), int(block.lines[-1])
         sums = slots.sum(axis=1)
@@ -124,7 +125,9 @@ class Watch:
             )
 
     def _is_counter(self, slot: int) -> bool:
-        """A counter may start again now and then."""
+        """A counter may start again now and then. Years that do so for each firm are no counter."""
+        if self._falls[slot] > max(1, self._rows / 100):
+            return False
         is_plain = self._columns[slot] >= 0 and not self._roles.are_dates
         rises = self._rises_by_one[slot]
         return is_plain and self._rows >= _FEWEST_COUNTED and rises >= 0.95 * (self._rows - 1)

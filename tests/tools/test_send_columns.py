@@ -210,3 +210,11 @@ def test_json_samples_show_a_new_dictionarys_inputs(send, client, sid, x, inputs
     send(json.dumps(samples), "--degree", "2")
     assert client.session(sid).dictionary["inputs"] == inputs
     assert_allclose(client.theta(sid, "ls").theta, [0, 0, 0, 1, 0], atol=1e-9)
+
+
+def test_a_curve_in_time_finds_both_its_date_and_its_time_again(send, client, sid):
+    rows = [f"2026-01-{1 + i // 4:02},{6 * (i % 4):02}:00,{(i / 4) ** 2}\n" for i in range(40)]
+    flags = "--x", "Date,Time", "--degree", "2", "--time-unit", "d", "--origin", "20454"
+    send("Date,Time,y\n" + "".join(rows[:20]), *flags)
+    assert "Sent 20 rows" in send("Date,Time,y\n" + "".join(rows))
+    assert_allclose(client.theta(sid, "ls").theta, [0, 1], atol=1e-8)

@@ -179,3 +179,14 @@ def test_a_sparse_session_takes_any_columns_in_its_own_spelling():
     assert selection.features == ["site", "Age", "zone"]
     assert np.array_equal(matrix(selection), FRAME[["age", "zone", "y"]])
     assert "no header" in refusal("1,2\n3,4\n", sparse)
+
+
+def test_years_that_start_again_for_each_firm_are_no_row_counter():
+    content = "n,year,firm,y\n" + "".join(
+        f"{i % 150},{1935 + i % 20},f{i // 20},{i * i % 13}\n" for i in range(220)
+    )
+    matrix(selection := select(content, categories=["auto"]))
+    assert "'n' looks like a row counter. To leave it out, use --columns year,firm" in told(
+        selection
+    )
+    assert "'year' looks" not in told(selection)
