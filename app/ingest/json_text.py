@@ -56,6 +56,7 @@ def _check_structure(body: bytes, limits: Settings) -> None:
 
 def _decode(text: bytes, where: str = "") -> Any:
     try:
+        # pysimdjson would make a large POST 3% faster, but has no wheels for Python 3.14.
         return orjson.loads(text)
     except orjson.JSONDecodeError as error:
         # Only the words: an exception kept here would tie the body into a reference cycle.

@@ -19,7 +19,8 @@ from estimator.state.archive import Archive
 
 _Result = TypeVar("_Result")
 _NOWHERE = Position(-1, b"", 0)
-_QUICK_WORK = 1.2e7  # About a millisecond. Below that, trading the GIL with a thread costs more.
+# About a millisecond. Less stays on the event loop, as handing the GIL to a thread costs more.
+_QUICK_WORK = 1.2e7
 _QUICK_STATE_BYTES = 1.25e6  # With a larger state, even one sample can take over a millisecond.
 _HELD_WORK = 1e6  # About 0.1 ms, which is the most that a reader pays for held entries
 _QUICK_LOAD_BYTES = 2**16

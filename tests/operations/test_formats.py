@@ -28,8 +28,13 @@ SESSIONS = {
     "image": {"dictionary": {"kind": "fourier2d", "shape": [1, 2]}},
     "robust": {"p": 3, "robust": True},
     "lines": {"dictionary": {"kind": "spectrum", "max_frequency": 0.5}, "time_unit": "d"},
+    "grown": {"features": ["a", "kind"], "categories": ["kind"], "intercept": True},
+    "plant": {"dictionary": {"kind": "arx", "taps": 2, "feedback": 1}},
+    "curve": {"dictionary": {"kind": "polynomial", "degree": 2}},
 }
-FIRST_FORMAT = dict.fromkeys(SESSIONS, 1) | {"robust": 2, "lines": 2}
+FIRST_FORMAT = dict.fromkeys(SESSIONS, 1) | dict.fromkeys(
+    ["robust", "lines", "grown", "plant", "curve"], 2
+)
 every_format = pytest.mark.parametrize(
     "folder", sorted(FIXTURES.glob("format-*")), ids=lambda f: f.name
 )
@@ -50,6 +55,7 @@ def history(name):
         "named": numbers[:, :3],
         "complex": numbers[:, :3] + 1j * numbers[:, 1:4],
         "image": numbers[:, :2],
+        "grown": np.column_stack([numbers[:, 0], np.arange(60) // 5]),
         "lines": 20_000 + 5 * np.arange(60) + numbers[:, 1],
         "robust": np.where(np.arange(60)[:, None] % 20 == 0, 3.4e38, numbers[:, :3]),
     }
