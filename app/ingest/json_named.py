@@ -19,7 +19,7 @@ def _record(h: Any, row: int, columns: ColumnNames, skips: bool) -> dict[str, An
     if type(h) is dict:
         return h
     if h is None and skips:
-        return dict.fromkeys(features or ["h"])
+        return dict.fromkeys(features[:1] or ["h"])
     if type(h) is not list or not features:
         raise InvalidError(f"row {row}: h is {kind_of(h)}, not an object of names and values")
     if len(h) != len(features):
@@ -39,17 +39,22 @@ def _by_column(h: dict[str, Any]) -> tuple[int, ByFeature]:
 
 def _complete(given: ByFeature, count: int, columns: ColumnNames, skips: bool) -> None:
     """Without `sparse`, every sample has every feature, and no other."""
-    known = set(columns.features)
+    known, present = set(columns.features), np.zeros(count, np.intp)
     for name, (_, rows) in given.items():
         if name not in known:
             row = 0 if rows is None else rows[0]
             raise InvalidError(f"row {row}: h has the unknown feature {quoted(name)}")
-    for name in columns.features:
-        values, rows = given.get(name, ([], np.zeros(0, np.intp)))
-        if rows is not None and len(lacking := np.setdiff1d(np.arange(count), rows, True)):
-            if not skips:
-                raise InvalidError(f"row {lacking[0]}: h lacks the feature {quoted(name)}")
-            given[name] = values + [None] * len(lacking), np.append(rows, lacking)
+        present[slice(None) if rows is None else rows] += 1
+    if not len(lacking := np.flatnonzero(present < len(known))):
+        return
+    row = lacking[0]
+    has = {name for name, (_, rows) in given.items() if rows is None or row in rows}
+    name = next(name for name in columns.features if name not in has)
+    if not skips:
+        raise InvalidError(f"row {row}: h lacks the feature {quoted(name)}")
+    values, rows = given.get(name, ([], None))  # One null in each such row is enough to skip it.
+    rows = lacking if rows is None else np.append(rows, lacking)
+    given[name] = values + [None] * len(lacking), rows
 
 
 def _without_markers(cells: Cells, odd: OddValues) -> Cells:

@@ -1,12 +1,13 @@
 """Every JSON form of samples, brought to one list for each field and then to a Batch."""
 
 import itertools
+import math
 import struct
 from typing import Any
 
 import numpy as np
 
-from app.errors import InvalidError, quoted
+from app.errors import InvalidError, TooLargeError, quoted
 from app.ingest.batch import Batch, Runs, check_rows
 from app.ingest.json_named import read_named
 from app.ingest.json_numbers import Numbers, is_complex_form, kind_of
@@ -98,12 +99,23 @@ def _raw_inputs(value: Any, spec: Spec, odd: OddValues) -> Array:
     return Numbers("x", len(shape), odd, next(iter(shape), None), names).read(value)
 
 
+def _check_filled(count: int, width: int, limits: Settings) -> None:
+    """Rows that are to be skipped get filled with nulls, so a small body could take much memory."""
+    if count * width > limits.max_json_values:
+        raise TooLargeError(
+            f"whole, these rows have over {limits.max_json_values} values "
+            "(OLSPICE_MAX_JSON_VALUES): send several requests"
+        )
+
+
 def _inputs(value: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> Batch:
     """A batch that has no values yet."""
-    if spec and not spec.takes_rows:
-        return Batch(_raw_inputs(value, spec, odd), np.zeros(0))
     if type(value) is list:
         check_rows(len(value), limits)
+        if odd.skips and spec and not spec.grows:
+            _check_filled(len(value), math.prod(spec.input_shape), limits)
+    if spec and not spec.takes_rows:
+        return Batch(_raw_inputs(value, spec, odd), np.zeros(0))
     if spec and spec.grows and spec.columns:
         rows = read_named(value, spec.columns, odd)
         return Batch(np.zeros((len(rows), 0)), np.zeros(0), named=rows)
@@ -114,6 +126,7 @@ def _inputs(value: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> 
         if spec is None and value and _is_named(value[0], None):
             named = [h for h in value if type(h) is dict] if odd.skips else value[:1]
             features = list(dict.fromkeys(name for h in named for name in h))
+            _check_filled(len(value) * odd.skips, len(features), limits)
         if dict in map(type, value):
             is_named = any(_is_named(h, features) for h in value)
             value = [
@@ -123,6 +136,7 @@ def _inputs(value: Any, spec: Spec | None, limits: Settings, odd: OddValues) -> 
     width = spec.p if spec else None
     if width is None and type(value) is list and odd.skips:  # The first row may be null.
         width = next((len(h) for h in value if type(h) is list), None)
+        _check_filled(len(value), width or 0, limits)
     inputs = Numbers("h", 1, odd, width, features).read(value)
     return Batch(inputs, np.zeros(0), features=features, is_named=is_named)
 

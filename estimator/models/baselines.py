@@ -13,6 +13,9 @@ from estimator.arrays import (
     check_count,
     check_penalty,
 )
+from estimator.columns import ColumnNames
+from estimator.frames import named_columns
+from estimator.matching import matched
 from estimator.models.recursion import Recursion
 from estimator.solvers import Budget
 from estimator.solvers.ridge import ridge_theta
@@ -59,10 +62,15 @@ class OnlineRLS:
         self.support = np.arange(self.p) if support is None else as_support(support, self.p)
         width = check_count(len(self.support), "the size of the support", 1)
         self._sums = Recursion(width, dtype, intercept, 0, forgetting)
+        self._columns: ColumnNames | None = None
 
     def update(self, H: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> None:
-        rows = as_rows(H, self.p, self._sums.dtype)
+        columns, dtype = self._columns, self._sums.dtype
+        if not columns and (table := named_columns(H)) and len(table) == self.p:
+            columns = ColumnNames(list(table))
+        rows = np.asarray(matched(H, columns, dtype) if columns else as_rows(H, self.p, dtype))
         self._sums.update(rows if len(self.support) == self.p else rows[:, self.support], y, weight)
+        self._columns = columns
 
     @property
     def n(self) -> int:

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from olspice import InvalidInputError, OnlineSpice, Spectrum, dumps, loads
+from olspice import InvalidInputError, OnlineLasso, OnlineRLS, OnlineSpice, Spectrum, dumps, loads
 
 ROWS = np.random.default_rng(0).normal(size=(50, 2))
 Y = ROWS @ [2, -7]
@@ -116,3 +116,11 @@ def test_a_frames_own_categoricals_and_near_spellings_are_honoured():
     model.update(frame, ROWS[:, 0] + [0, 2] * 25)
     assert model.ls().features == ["name", "gear=3", "gear=5"]
     assert_allclose(model.ls().predict(pl.DataFrame({"Gear ": [5], "NAME": [1]})), [3])
+
+
+@pytest.mark.parametrize("kind", [OnlineLasso, OnlineRLS])
+def test_the_papers_competitors_match_names_too(kind):
+    model, frame = kind(2, 1e-9), pd.DataFrame(ROWS, columns=["temp", "load"])
+    for columns in (["temp", "load"], ["load", "temp"]):
+        model.update(frame[columns], Y)
+    assert_allclose(model.theta, [2, -7])

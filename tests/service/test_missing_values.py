@@ -84,3 +84,11 @@ def test_a_tables_receipt_has_its_units_and_notes(http, path):
     assert receipt["notes"] == [
         "The input 'n' looks like a row counter. To leave it out, use columns=load."
     ]
+
+
+@pytest.mark.parametrize("first", [[1] * 2000, {f"c{i}": 1 for i in range(2000)}])
+def test_skipped_rows_cannot_make_a_small_body_take_much_memory(http, path, first):
+    body = {"h": [first, *[None] * 3000], "y": [1] * 3001}
+    for _ in ("before", "after"):
+        refused(http.post(f"{path}/samples?on_missing=skip", json=body), 413, "MAX_JSON_VALUES")
+        ok(http.post(f"{path}/samples", json={"h": first, "y": 1}))
