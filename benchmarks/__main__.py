@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import files, headlines, history, library, pages, service, spectra
+from benchmarks import columns, files, headlines, history, library, pages, service, spectra
 from benchmarks.timing import Comparison, Measure
 from estimator.warm_up import compile_kernels
 
@@ -19,6 +19,7 @@ _PEERS = ("river", "padasip", "skglm", "scikit-learn", "cvxpy", "astropy", "nift
 _PARTS = {
     "library": lambda _, repeats: library.comparisons(repeats),
     "growth": lambda _, repeats: library.growth(repeats),
+    "columns": lambda _, repeats: columns.comparisons(repeats),
     "history": history.results,
     "spectra": lambda _, repeats: spectra.comparisons(repeats),
     "http": service.comparisons,
