@@ -1,13 +1,13 @@
 """Which of a table's columns are the inputs, the weight and the target, and why others are not."""
 
 from app.errors import quoted
-from app.tables import categories
+from app.tables import categories, naming
 from app.tables.body import MOMENT
 from app.tables.errors import Remedy, TableError
 from app.tables.facts import stated_step
-from app.tables.names import canonical, listed
+from app.tables.names import listed
 from app.tables.table import Table
-from app.tables.times import SECONDS, are_digit_dates, elapsed, is_date_or_time
+from app.tables.times import are_digit_dates, elapsed, is_date_or_time
 from app.tables.wanted import Wanted
 
 
@@ -34,9 +34,7 @@ class Roles:
         asked = self._asked([index for index in self._given if index not in self.categories])
         used = [self.target, *self.weight, *asked]
         # A device's name may be its source and a category too, to give each device an offset.
-        if any(
-            len({*used, *more}) < len(used) + len(more) for more in (self.source, self.categories)
-        ):
+        if len(set(used)) < len(used) or set(used) & {*self.source, *self.categories}:
             raise TableError("a column is used twice, or is both an input and the target")
         others = [index for index in others if index not in self.categories]
         is_chosen = bool(asked or self._given or options.step) or self._wanted.count == 0
@@ -49,9 +47,8 @@ class Roles:
         self._objections: dict[int, str] = {}
         if self._is_auto:
             self._take_categories(asked if self._given else others)
-            asked, others = (
-                [i for i in some if i not in self.categories] for some in (asked, others)
-            )
+            asked = [index for index in asked if index not in self.categories]
+            others = [index for index in others if index not in self.categories]
         self.inputs = asked if is_chosen else self._usable(others)
         self.unused = sorted(set(others) - set(self.inputs))
         self.reasons = {index: self._reason(index) for index in self.unused if self._matters(index)}
@@ -106,45 +103,18 @@ class Roles:
         """The session's name for each column of numbers or labels, in the session's order."""
         table, session = self._table, self._session
         inputs = self.inputs[:1] if self.are_dates else self.inputs
-        if session.features and not session.is_sparse and inputs:
-            own = dict(zip(inputs, self._wanted.features or (), strict=True))
-        else:
-            columns = [*inputs, *self.categories]
-            own = dict(zip(columns, table.features(columns), strict=True))
-            if self.are_dates and not session.is_dictionary:
-                # A session of rows has no unit of time, so the name of this input has it.
-                own[inputs[0]] = self._timed(own[inputs[0]])
-            elif self.are_dates:  # By this name, a later table's date and time are both found.
-                own[inputs[0]] = ",".join(filter(None, (table.names[i] for i in self.inputs)))
-        own |= {index: name for index, name in self.categories.items() if name}
         if session.features and not session.is_sparse:
-            order = {name: place for place, name in enumerate(session.features)}
-            return dict(sorted(own.items(), key=lambda item: order[item[1]]))
-        if session.features:  # Names match in any letter case, as for other sessions.
-            spellings = {canonical(name): name for name in session.features}
-            taken = {*session.features} & {*own.values()}
-            for index, name in own.items():
-                if name not in taken and spellings.get(canonical(name)) not in (None, *taken):
-                    taken.add(spelt := spellings[canonical(name)])
-                    own[index] = spelt
-        columns = [*self._given, *inputs, *self.categories] if self._given else sorted(own)
-        return {index: own[index] for index in columns if index in own}
+            return naming.of_session(session, inputs, self.categories)
+        columns = [*inputs, *self.categories]
+        own = dict(zip(columns, table.features(columns), strict=True))
+        if self.are_dates:
+            own[inputs[0]] = naming.of_dates(table, self.inputs, session.is_dictionary)
+        own = naming.respelt(own, session.features or ())
+        order = [*self._given, *columns] if self._given else sorted(own)
+        return {index: own[index] for index in order if index in own}
 
     def is_left_by_auto(self, index: int) -> bool:
         return index in self._objections
-
-    def _timed(self, name: str, unit: str | None = None) -> str:
-        return f"{name} ({unit or self._options.time_unit})"
-
-    def _is_sessions_time(self, index: int) -> bool:
-        """Whether the session's one feature was made from this column's dates."""
-        name = self._table.label(index)
-        for unit in SECONDS:
-            if list(self._wanted.features or ()) == [self._timed(name, unit)]:
-                if unit != self._options.time_unit:
-                    raise TableError(f"the session counts time in {unit}", ("time_unit", unit))
-                return True
-        return False
 
     def _target(self) -> int:
         table = self._table
@@ -173,6 +143,8 @@ class Roles:
         return survey.is_nearly_empty(round(survey.rows * target.numbers / target.rows))
 
     def _is_text(self, index: int) -> bool:
+        if index in self._objections:  # Such as ids, of which some look like numbers
+            return True
         survey = self.surveys[index]
         return survey.kind == "text" or (self._is_nearly_empty(index) and self._has_dates(index))
 
@@ -226,18 +198,7 @@ class Roles:
     def _asked(self, asked: list[int]) -> list[int]:
         """The columns of numbers that the user or the session has chosen, if either has."""
         table, wanted = self._table, self._wanted
-        if wanted.features and table.has_header and wanted.is_dictionary:
-            asked = self._named_inputs(asked, list(wanted.features))
-        elif wanted.features and (table.has_header or self._are_numbered()):
-            if len(asked) == 1 and self._is_sessions_time(asked[0]):
-                return asked
-            by_feature = dict(zip(table.features(asked), asked, strict=True))
-            if by_feature.keys() == set(wanted.features):  # Even if the table repeats a name
-                return [by_feature[name] for name in wanted.features]
-            needed = [table.column(name, "columns", by_position=False) for name in wanted.features]
-            if asked and set(asked) != set(needed):
-                raise TableError(f"the session's features are {quoted(list(wanted.features))}")
-            return needed
+        asked = naming.sessions_columns(table, self._session, asked)
         if wanted.count not in (None, 1) or not wanted.is_dictionary:
             return asked
         if (
@@ -246,39 +207,9 @@ class Roles:
             and not (wanted.takes_signal or self._options.step)
         ):
             return [table.clock]
-        if not asked and wanted.count:
-            asked = [
-                x for x in [table.find("x", by_position=False)] if x not in (None, self.target)
-            ]
+        if not asked and wanted.count and (x := table.find("x", by_position=False)) is not None:
+            asked = [] if x == self.target else [x]
         return self._with_time_of_day(asked)
-
-    def _are_numbered(self) -> bool:
-        """Whether the session took its names from a table that had no header either."""
-        session = self._session
-        return bool(session.categories) and set(session.features or ()) <= set(self._table.names)
-
-    def _named_inputs(self, asked: list[int], names: list[str]) -> list[int]:
-        """A dictionary's inputs. Chosen columns that have none of its names go by their order."""
-        table = self._table
-        by_name = dict(zip(table.features(asked), asked, strict=True))
-        if by_name.keys() == set(names):  # Even if the table repeats a name
-            return [by_name[name] for name in names]
-        found = [table.find(name, by_position=False) for name in names]
-        if found == [None] and not asked and "," in names[0]:  # A date and its time
-            return [
-                table.column(part, "columns", by_position=False) for part in names[0].split(",")
-            ]
-        if set(found) == {None} and (asked or self._options.step or self._has_plain_x()):
-            return asked
-        needed = [table.column(name, "columns", by_position=False) for name in names]
-        if len(names) == 1 and asked[:1] == needed:  # A date may have its time beside it.
-            return asked
-        if asked and set(asked) != set(needed):
-            raise TableError(f"the session's inputs are {quoted(names)}")
-        return needed
-
-    def _has_plain_x(self) -> bool:
-        return self._wanted.count == 1 and self._table.find("x", by_position=False) is not None
 
     def _with_time_of_day(self, chosen: list[int]) -> list[int]:
         """A nameless column of times after a date is the rest of that cell, parted at a space."""

@@ -190,3 +190,9 @@ def test_years_that_start_again_for_each_firm_are_no_row_counter():
         selection
     )
     assert "'year' looks" not in told(selection)
+
+
+def test_auto_leaves_out_ids_of_which_some_look_like_numbers():
+    content = "id,v,y\n" + "".join(f"{'AB' * (i % 3)}{i},{i % 7},{i % 5}\n" for i in ROWS)
+    assert matrix(selection := select(content, categories=["auto"])).shape == (40, 2)
+    assert "id. Text with 40 labels" in told(selection)

@@ -10,9 +10,9 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 import httpx
 
-from olspice.client import operations
+from olspice.client import operations, sending
 from olspice.client.errors import InvalidRequestError, from_problem, from_response
-from olspice.client.operations import Policy
+from olspice.client.messages import Policy
 from olspice.client.requests import Operation, Reply, Request, unreachable
 from olspice.client.results import Estimate, parse
 
@@ -128,9 +128,9 @@ class Client(_Base):
     sessions = _blocking(operations.sessions)
     sources = _blocking(operations.sources)
     delete = _blocking(operations.delete)
-    send = _blocking(operations.send)
+    send = _blocking(sending.send)
     theta = _blocking(operations.theta)
-    predict = _blocking(operations.predict)
+    predict = _blocking(sending.predict)
     periodogram = _blocking(operations.periodogram)
     history = _blocking(operations.history)
     discard = _blocking(operations.discard)
@@ -194,9 +194,9 @@ class AsyncClient(_Base):
     sessions = _awaitable(operations.sessions)
     sources = _awaitable(operations.sources)
     delete = _awaitable(operations.delete)
-    send = _awaitable(operations.send)
+    send = _awaitable(sending.send)
     theta = _awaitable(operations.theta)
-    predict = _awaitable(operations.predict)
+    predict = _awaitable(sending.predict)
     periodogram = _awaitable(operations.periodogram)
     history = _awaitable(operations.history)
     discard = _awaitable(operations.discard)
