@@ -63,8 +63,8 @@ class Findings(NamedTuple):
     """An early sample whose y stands far apart from all others."""
     early_input: Culprit | None = None
     worst_source: WorstSource | None = None
-    guess_residual: float = 0.0
-    """The residual energy of the rough theta that measured the errors, where that may lag."""
+    running_residual: float = 0.0
+    """The residual energy of the theta that measured the errors. It is known if they have risen."""
     running_start: Culprit | None = None
     """The first sample of a source whose plant was running before it, which `fir` cannot know."""
     is_partial: bool = False
@@ -101,8 +101,10 @@ class Findings(NamedTuple):
             ]
         if residual_energy < _ROUNDING * energy and not self.set_aside_lately:
             return []
-        # After a change the running estimate errs for long, while a recent window may fit well.
-        is_settled = self.is_partial and residual_energy < 2 * self.calm * mass
+        # The running estimate errs for long after a change, and also trails samples that are sorted
+        # by an input. Neither is drift for an estimate that fits as well as calm times did.
+        is_ahead = self.is_partial or self.running_residual > 1.2 * residual_energy
+        is_settled = is_ahead and residual_energy < 2 * self.calm * mass
         drift = None if is_settled and not self.set_aside_lately else self._drift(residual_energy)
         outliers = self._stuck_input()
         if not (outliers or self.is_robust):
@@ -151,8 +153,6 @@ class Findings(NamedTuple):
                 "has changed, the samples will be taken in once they show how."
             )
         if not (self.has_risen and self.recent < residual_energy / 16):
-            return None
-        if self.guess_residual > 1.2 * residual_energy:  # The errors were the guess's own.
             return None
         return (
             f"Recent samples fit {(self.recent / self.calm) ** 0.5:.3g} times worse than earlier "

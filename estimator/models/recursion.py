@@ -253,16 +253,20 @@ class Recursion:
             return None
         return float(np.sqrt(totals["error_energy"] / totals["error_weight"]))
 
+    def _running_residual(self) -> float:
+        buffers, totals, guess = self.buffers, self.buffers.totals[0], self.monitor.guess
+        if self.sweeps:
+            return float(totals["residual_energy"])
+        with np.errstate(all="ignore"):
+            pull = 2 * buffers.cross - whole_gram(buffers)[:, : self.width] @ guess
+            return float(totals["energy"] - np.vdot(guess, pull).real)
+
     def moments(self) -> Moments:
         findings = self.monitor.findings(self.buffers, self.forgetting)
         if self.screening:
             findings = self.screening.findings(findings)
-        if findings.has_risen and not self.sweeps and self.columns and self.columns.grows:
-            # With no sweeps a new label is learnt late, which in a sorted table looks like drift.
-            buffers, guess = self.buffers, self.monitor.guess
-            pull = 2 * buffers.cross - whole_gram(buffers)[:, : self.width] @ guess
-            left = buffers.totals[0]["energy"] - np.vdot(guess, pull).real
-            findings = findings._replace(guess_residual=float(left))
+        if findings.has_risen:
+            findings = findings._replace(running_residual=self._running_residual())
         return Moments.of(
             self.buffers, self.p, self.has_intercept, self.column_floor, findings, self.discarded
         )

@@ -154,3 +154,12 @@ def test_an_input_that_starts_at_a_mark_is_told_from_one_that_starts_switched_of
     switched.set_h(slice(count), -200)
     switched.values = switched.rows @ switched.theta + noise
     assert not warnings(switched)
+
+
+@pytest.mark.parametrize("sweeps", [0, 1])
+def test_a_curve_that_is_sent_in_order_is_no_drift(sweeps):
+    for seed in range(12):
+        random, x = np.random.default_rng(seed), np.linspace(0, 1, 3000)
+        rows, model = x[:, None] ** [1, 2, 3], OnlineSpice(3, intercept=True, sweeps=sweeps)
+        model.update(rows, rows @ random.normal(size=3) + 0.002 * random.normal(size=3000))
+        assert faults(model.auto()) == {}
