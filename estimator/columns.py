@@ -32,12 +32,14 @@ class ColumnNames:
         for given, what in ((features, "features"), (categories, "categories")):
             if isinstance(given, str) or not all(isinstance(name, str) for name in given):
                 raise InvalidInputError(f"{what} must be a list of names")
-        undeclared = [name for name in dict.fromkeys(categories) if name not in set(features)]
+        listed = set(features)
+        undeclared = [name for name in dict.fromkeys(categories) if name not in listed]
         if undeclared and not is_sparse:
             raise InvalidInputError(f"categories: {undeclared[0]!r} is not one of the features")
         self.features, self.is_sparse = (*features, *undeclared), bool(is_sparse)
         chosen = set(categories)
         self.categories = tuple(name for name in self.features if name in chosen)
+        self.known = frozenset(self.features)
         self._is_category = frozenset(chosen)
         for name in self.features if chosen else ():
             self.check_feature(name)

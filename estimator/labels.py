@@ -33,8 +33,8 @@ def folded(label: str) -> str:
     return whole[1] if whole else unicodedata.normalize("NFD", label).casefold()
 
 
-def _text_of(value: Any) -> str | None:
-    """Empty for a missing value, and None for one that cannot be a label."""
+def label_text(value: Any, row: int, name: str) -> str:
+    """Empty if the value is missing."""
     if isinstance(value, str):
         return value.strip()
     if isinstance(value, bool | np.bool_):
@@ -45,24 +45,21 @@ def _text_of(value: Any) -> str | None:
         return ""
     if isinstance(value, complex | np.complexfloating) and not value.imag:
         value = value.real
-    is_whole = (
-        isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and not value % 1
+    if isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and not value % 1:
+        return str(int(value))
+    raise InvalidInputError(
+        f"row {row}: {name!r} is {value!r:.60}, but a label is text, a boolean or a whole number"
     )
-    return str(int(value)) if is_whole else None
 
 
-def as_labels(values: Iterable[Any], name: str, rows: Indices | None = None) -> Labels:
-    """`rows` has each value's row, for a message, if some rows have none."""
-    places: dict[str, int] = {"": NO_LABEL}
-    codes: list[int] = []
-    for value in values:
-        code = places.get(value) if type(value) is str else None
-        if code is None:
-            if (text := _text_of(value)) is None:
-                raise InvalidInputError(
-                    f"row {len(codes) if rows is None else rows[len(codes)]}: {name!r} is "
-                    f"{value!r:.60}, but a label is text, a boolean or a whole number"
-                )
-            code = places.setdefault(text, len(places) - 1)
-        codes.append(code)
-    return Labels(list(places)[1:], np.array(codes, np.intp))
+def as_labels(values: Iterable[Any], name: str) -> Labels:
+    """From each row's value, or from `Labels` whose texts have not been checked."""
+    if isinstance(values, Labels):
+        texts, codes = as_labels(values.texts, name)
+        return Labels(texts, np.append(codes, NO_LABEL)[values.codes])
+    places = {"": NO_LABEL}
+    found = [
+        places.setdefault(label_text(value, row, name), len(places) - 1)
+        for row, value in enumerate(values)
+    ]
+    return Labels(list(places)[1:], np.array(found, np.intp))

@@ -1,20 +1,20 @@
 """Matching what a program gives as h to a model's columns: by name if it can, else by position."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from estimator import frames
-from estimator.arrays import MAX_MAGNITUDE, Array, Indices, as_rows
+from estimator.arrays import MAX_MAGNITUDE, Array, as_rows
 from estimator.columns import ColumnNames
 from estimator.errors import InvalidInputError
-from estimator.labels import NO_LABEL, Labels, as_labels
-from estimator.named_rows import Cells, NamedRows
+from estimator.labels import Labels, as_labels, label_column, label_text
+from estimator.named_rows import NamedRows
 
-ByFeature = dict[str, tuple[Any, Indices | None]]
-"""Each feature's values as they were given, and their rows unless every row has one."""
+_PLAIN = frozenset({float, int, str, bool})
 
 
 def names_of(table: Mapping[str, Array], data: Any) -> ColumnNames:
@@ -29,60 +29,70 @@ def _holds_text(column: Array) -> bool:
     return kind in "UT" or (kind == "O" and any(isinstance(each, str) for each in column))
 
 
-def by_feature(records: Sequence[Mapping[Any, Any]]) -> ByFeature:
-    found: dict[Any, tuple[list[Any], list[int]]] = {}
+def _check_name(name: Any, columns: ColumnNames) -> None:
+    if not isinstance(name, str):
+        raise InvalidInputError(f"a feature's name must be text, not {name!r:.60}")
+    columns.check_feature(name)
+
+
+def rows_of_records(
+    records: Iterable[Mapping[Any, Any]],
+    columns: ColumnNames,
+    number: Callable[[Any, int, str], complex],
+) -> NamedRows:
+    """Unchecked rows. `number` reads what is no plain float, given its row and its name."""
+    names: dict[str, int] = {}
+    starts, places, values = [0], [], []
     for row, record in enumerate(records):
-        for name, value in record.items():
-            values, rows = found.get(name) or found.setdefault(name, ([], []))
+        for name in record if columns.is_sparse else columns.features:
+            value = record.get(name)
+            if columns.is_category(name):
+                text = label_text(value, row, name)
+                column, value = (label_column(name, text), 1.0) if text else (name, math.nan)
+            else:
+                if name not in names or columns.categories:
+                    _check_name(name, columns)
+                column, value = name, value if type(value) is float else number(value, row, name)
+            places.append(names.setdefault(column, len(names)))
             values.append(value)
-            rows.append(row)
-    return {name: (values, np.array(rows)) for name, (values, rows) in found.items()}
+            if value != value:  # The row will be refused or skipped.
+                break
+        starts.append(len(places))
+    return NamedRows(list(names), np.array(starts), np.array(places, np.intp), np.array(values))
 
 
-def cells_of(
-    given: ByFeature, columns: ColumnNames, numbers: Callable[[str, Any, Indices | None], Array]
-) -> Iterator[Cells]:
-    """The declared features first, so that the order of a sample's new labels is fixed."""
-    declared = [name for name in columns.features if name in given]
-    for name in dict.fromkeys([*declared, *given]) if columns.is_sparse else declared:
-        if not isinstance(name, str):
-            raise InvalidInputError(f"a feature's name must be text, not {name!r:.60}")
-        columns.check_feature(name)
-        values, rows = given[name]
-        if not columns.is_category(name):
-            if isinstance(values, Labels):
-                raise InvalidInputError(f"{name!r:.80} has labels, but is none of the categories")
-            yield Cells(name, numbers(name, values, rows), rows)
+def rows_of_table(
+    count: int, table: Mapping[str, Any], columns: ColumnNames, numbers: Callable[[Any, str], Array]
+) -> NamedRows:
+    """Unchecked rows. `numbers` reads a column that is no category, given its name."""
+    if not columns.is_sparse:
+        frames.require_columns(table, columns.features)
+    read: dict[str, Array | Labels] = {}
+    for name in table if columns.is_sparse else columns.features:
+        _check_name(name, columns)
+        if columns.is_category(name):
+            read[name] = as_labels(table[name], name)
+        elif isinstance(table[name], Labels):
+            raise InvalidInputError(f"{name!r:.80} has labels, but is none of the categories")
         else:
-            labels = values if isinstance(values, Labels) else as_labels(values, name, rows)
-            yield Cells(name, _stripped(labels), rows)
-
-
-def _stripped(labels: Labels) -> Labels:
-    texts = [text.strip() for text in labels.texts]
-    codes = np.asarray(labels.codes, np.intp)
-    if "" in texts:
-        codes = np.where(np.isin(codes, [i for i, t in enumerate(texts) if not t]), NO_LABEL, codes)
-    return Labels(texts, codes)
+            read[name] = numbers(table[name], name)
+    return NamedRows.of_table(count, read)
 
 
 def checked_rows(rows: NamedRows, columns: ColumnNames, dtype: DTypeLike) -> NamedRows:
     """In `dtype` and tidied, if every entry is there and in range."""
     values = rows.values
-    rows.refuse_first(np.isnan(values), lambda _: "is missing")
-    is_large = np.maximum(np.abs(values.real), np.abs(values.imag)) > MAX_MAGNITUDE
-    rows.refuse_first(is_large, lambda value: f"is too large ({value:g}), above {MAX_MAGNITUDE:g}")
-    if np.dtype(dtype).kind != "c":
+    if not np.vdot(values, values).real <= MAX_MAGNITUDE**2:
+        rows.refuse_first(np.isnan(values), lambda _: "is missing")
+        is_large = np.maximum(np.abs(values.real), np.abs(values.imag)) > MAX_MAGNITUDE
+        rows.refuse_first(
+            is_large, lambda value: f"is too large ({value:g}): above {MAX_MAGNITUDE:g}"
+        )
+    if values.dtype.kind == "c" != np.dtype(dtype).kind:
         rows.refuse_first(values.imag != 0, lambda _: "is complex where a real number is expected")
         values = values.real
     typed = np.ascontiguousarray(values, dtype)
     return NamedRows(rows.names, rows.starts, rows.places, typed).tidied(columns.key)
-
-
-def _numbers(name: str, values: Any, rows: Indices | None) -> Array:
-    if rows is None:
-        return frames.as_number_column(values, name)
-    return np.array([frames.as_number(v, row, name) for v, row in zip(values, rows, strict=True)])
 
 
 def _by_position(h: Any, columns: ColumnNames) -> dict[str, Array]:
@@ -95,15 +105,14 @@ def _by_position(h: Any, columns: ColumnNames) -> dict[str, Array]:
 
 
 def _named_rows(h: Any, columns: ColumnNames) -> NamedRows:
-    if columns.is_sparse and (records := frames.as_records(h)):
-        return NamedRows.of(len(records), cells_of(by_feature(records), columns, _numbers))
+    is_one = isinstance(h, Mapping) and all(type(each) in _PLAIN for each in h.values())
+    records = [h] if is_one else frames.as_records(h)
+    if records and (columns.is_sparse or all(name in records[0] for name in columns.features)):
+        return rows_of_records(records, columns, frames.as_number)
     table = _table_for(h, columns)
     table = _by_position(h, columns) if table is None else table
-    if not columns.is_sparse:
-        frames.require_columns(table, columns.features)
-    count = len(next(iter(table.values()), [None]))  # An empty dict is one row of zeros.
-    given: ByFeature = {name: (values, None) for name, values in table.items()}
-    return NamedRows.of(count, cells_of(given, columns, _numbers))
+    count = len(next(iter(table.values()), ()))
+    return rows_of_table(count, table, columns, frames.as_number_column)
 
 
 def _table_for(h: Any, columns: ColumnNames) -> dict[str, Array] | None:

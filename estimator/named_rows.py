@@ -1,8 +1,8 @@
 """Rows that name their own columns, so that they need not know which columns a model has."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,15 +12,6 @@ from estimator.errors import InvalidInputError
 from estimator.labels import NO_LABEL, Labels, label_column
 
 _BLOCK_ENTRIES = 2**16
-
-
-class Cells(NamedTuple):
-    """What some samples say of one feature."""
-
-    name: str
-    values: Array | Labels
-    rows: Indices | None = None
-    """The sample of each value, unless every sample has one."""
 
 
 @dataclass(frozen=True)
@@ -34,28 +25,27 @@ class NamedRows:
     values: Array
 
     @classmethod
-    def of(cls, count: int, features: Iterable[Cells]) -> Self:
+    def of_table(cls, count: int, table: Mapping[str, Array | Labels]) -> Self:
         """A label is a 1 in its own column. One that is missing is a NaN under its feature."""
         names: list[str] = []
-        rows, places, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-        for name, given, own_rows in features:
-            rows.append(np.arange(count) if own_rows is None else own_rows)
+        places, values = np.empty((count, len(table)), np.intp), [np.zeros((count, 0))]
+        for index, (name, given) in enumerate(table.items()):
+            places[:, index] = len(names)
+            names.append(name)
             if isinstance(given, Labels):
-                places.append(given.codes + (len(names) - NO_LABEL))
-                values.append(np.where(given.codes == NO_LABEL, np.nan, 1.0))
-                names += [name, *(label_column(name, text) for text in given.texts)]
+                places[:, index] += given.codes - NO_LABEL
+                names += (label_column(name, text) for text in given.texts)
+                values.append(np.where(given.codes == NO_LABEL, np.nan, 1))
             else:
-                places.append(np.full(len(given), len(names)))
                 values.append(given)
-                names.append(name)
-        each_row = np.concatenate(rows)
-        order = np.argsort(each_row, kind="stable")
-        starts = np.append(0, np.bincount(each_row, minlength=count).cumsum())
-        return cls(names, starts, np.concatenate(places)[order], np.concatenate(values)[order])
+        starts = np.arange(count + 1) * len(table)
+        return cls(names, starts, places.reshape(-1), np.column_stack(values).reshape(-1))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """One after the other. A name may then be listed twice."""
+        if len(parts) == 1:
+            return parts[0]
         names: list[str] = []
         starts, places = [np.zeros(1, np.intp)], []
         for part in parts:
@@ -96,20 +86,20 @@ class NamedRows:
 
     def tidied(self, key: Callable[[str], str]) -> Self:
         """With only the names in use, in order of appearance, and one spelling for each key."""
-        firsts, found = self._first_entries(), dict[str, int]()
+        firsts, found = self._first_entries().tolist(), dict[str, int]()
         names: list[str] = []
-        moves = np.zeros(len(firsts), np.intp)
-        for old in np.argsort(firsts)[: np.count_nonzero(firsts < len(self.places))].tolist():
-            moves[old] = new = found.setdefault(key(self.names[old]), len(names))
-            if new == len(names):
-                names.append(self.names[old])
-        return type(self)(names, self.starts, moves[self.places], self.values)
+        moves = [0] * len(firsts)
+        for old in sorted(range(len(firsts)), key=firsts.__getitem__):
+            if firsts[old] < len(self.places):
+                moves[old] = new = found.setdefault(key(self.names[old]), len(names))
+                names += [self.names[old]] * (new == len(names))
+        return type(self)(names, self.starts, np.array(moves, np.intp)[self.places], self.values)
 
     def dense(self, part: slice, columns: Indices, width: int, dtype: DTypeLike) -> Array:
         """These rows as a matrix, in which `columns` has each name's column."""
         starts = self.starts[part.start : part.stop + 1]
         entries, matrix = slice(starts[0], starts[-1]), np.zeros((len(starts) - 1, width), dtype)
-        rows = np.repeat(np.arange(len(matrix)), np.diff(starts))
+        rows = np.repeat(np.arange(len(matrix)), starts[1:] - starts[:-1])
         matrix[rows, columns[self.places[entries]]] = self.values[entries]
         return matrix
 

@@ -19,9 +19,8 @@ from estimator.arrays import (
     as_weights,
     check_range,
 )
-from estimator.frames import require_columns
 from estimator.labels import Labels
-from estimator.matching import ByFeature, cells_of, checked_rows
+from estimator.matching import checked_rows, rows_of_table
 from estimator.models import Spec
 from estimator.named_rows import NamedRows
 
@@ -123,12 +122,8 @@ def _table_rows(batch: Batch, spec: Spec) -> NamedRows:
             f"row 0: h has {batch.inputs.shape[-1]} values, but this session takes {taken}"
         )
     given = dict(zip(numeric, batch.inputs.T, strict=True)) | batch.labels
-    if not spec.sparse:
-        require_columns(given, spec.columns.features)
-    by_feature: ByFeature = {name: (given[name], None) for name in names}
-    return NamedRows.of(
-        len(batch), cells_of(by_feature, spec.columns, lambda _, values, __: values)
-    )
+    table = {name: given[name] for name in names}
+    return rows_of_table(len(batch), table, spec.columns, lambda values, _: values)
 
 
 def checked_named(batch: Batch, spec: Spec, limits: Settings) -> NamedRows:

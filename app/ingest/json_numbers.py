@@ -7,7 +7,7 @@ import numpy as np
 
 from app.errors import InvalidError, quoted
 from app.ingest.missing import OddValues, TextError
-from estimator.arrays import Array, Indices
+from estimator.arrays import Array
 
 _NUMBERS = frozenset({float, int})
 _KINDS = {
@@ -42,16 +42,12 @@ class Numbers:
         cells: OddValues,
         width: int | None = None,
         features: list[str] | None = None,
-        rows: Indices | None = None,
     ) -> None:
-        """`rows` has the row of each item, if some rows have none."""
-        self._cells, self._rows = cells, rows
+        self._cells = cells
         self._name, self._depth, self._width, self._features = name, depth, width, features
 
     def _refusal(self, path: Path, cause: str) -> InvalidError:
-        where = self._name
-        if path:
-            where = f"row {path[0] if self._rows is None else self._rows[path[0]]}: {where}"
+        where = f"row {path[0]}: {self._name}" if path else self._name
         if len(path) > 1:
             named = self._features and path[1] < len(self._features)
             where += f"[{quoted(self._features[path[1]]) if self._features and named else path[1]}]"

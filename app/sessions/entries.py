@@ -59,7 +59,8 @@ def _decode_named(content: memoryview, rows: int, spec: Spec) -> tuple[NamedRows
     sizes = entries * size, rows * size, rows * len(_ONE), 4 * (rows + 1 + entries), name_bytes
     borders = itertools.accumulate(sizes, initial=_HEADER.size + _NAMED_SIZES.size)
     cells, values, weights, packed, names = (content[a:b] for a, b in itertools.pairwise(borders))
-    starts, places = np.split(np.frombuffer(packed, "<u4").astype(np.intp), [rows + 1])
+    indices = np.frombuffer(packed, "<u4").astype(np.intp)
+    starts, places = indices[: rows + 1], indices[rows + 1 :]
     named = NamedRows(orjson.loads(names), starts, places, np.frombuffer(cells, spec.dtype))
     return named, values, weights
 

@@ -239,3 +239,19 @@ def test_settings_stay_as_declared_so_that_creating_can_be_repeated(http, path):
     ok(post(http, path, [1, "a"], 1))
     assert ok(http.put(path, json=SITES))["p"] == 2
     refused(http.put(path, json=SITES | {"categories": []}), 409, "categories")
+
+
+def test_a_dictionarys_x_is_matched_by_name(http, path):
+    ok(http.put(path, json={"dictionary": {"kind": "arx", "inputs": ["u", "v"], "taps": 1}}), 201)
+    for x, y in (({"v": 1, "u": 0}, 5), ({"v": [0, 1], "u": [1, 1]}, [2, 7]), ([2, 0], 4)):
+        ok(http.post(f"{path}/samples", json={"x": x, "y": y}))
+    for x, y in (({"v": 2, "u": 0}, [10]), ([{"v": 0, "u": 1}, [0, 1]], [2, 5])):
+        assert_allclose(ok(http.post(f"{path}/predict?estimate=ls", json={"x": x}))["y"], y)
+    refused(http.post(f"{path}/samples", json={"x": {"u": 1}, "y": 1}), 422, "lacks the input 'v'")
+
+    single = {"dictionary": {"kind": "polynomial", "inputs": ["t"], "degree": 1}}
+    ok(http.put(f"{path}2", json=single), 201)
+    for x, y in ((1, 3), ([2], 6), ({"t": 3}, 9), ([[1], [2]], [3, 6]), ({"t": [1, 2]}, [3, 6])):
+        ok(http.post(f"{path}2/samples", json={"x": x, "y": y}))
+    for x, y in (({"t": 2}, [6]), ({"t": [1, 2]}, [3, 6]), ([1, 2], [3, 6])):
+        assert_allclose(ok(http.post(f"{path}2/predict?estimate=ls", json={"x": x}))["y"], y)

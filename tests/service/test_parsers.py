@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.errors import ServiceError, UnreadableError
-from app.ingest.batch import checked, checked_inputs, implied_spec
+from app.ingest.batch import checked, checked_inputs, checked_named, implied_spec
 from app.ingest.formats import SampleOptions, parse
 from app.ingest.json_samples import read_inputs
 from app.ingest.json_text import decode_json
@@ -32,6 +32,9 @@ SPECS = [None] + [
         {"features": ["a", "b"], "dtype": "complex", "intercept": True},
         {"dictionary": {"kind": "fir", "taps": 2}},
         {"dictionary": {"kind": "fourier2d", "shape": [1, 2]}},
+        {"features": ["a", "b"], "categories": ["b"]},
+        {"features": ["a"], "categories": ["a"], "sparse": True, "dtype": "complex"},
+        {"dictionary": {"kind": "polynomial", "inputs": ["a", "b"], "degree": 2}},
     )
 ]
 specs, thorough = st.sampled_from(SPECS), settings(max_examples=400)
@@ -148,8 +151,11 @@ def test_csv(spec, body, options):
 def test_prediction_inputs(spec, inputs):
     with contextlib.suppress(ServiceError, EstimatorError):
         body = decode_json(json.dumps({spec.input_name: inputs}).encode(), LIMITS)
-        found = checked_inputs(read_inputs(body, spec, LIMITS).inputs, spec, LIMITS)
-        assert found.shape[1:] == spec.input_shape
+        batch = read_inputs(body, spec, LIMITS)
+        if spec.grows:
+            assert np.isfinite(checked_named(batch, spec, LIMITS).values).all()
+        else:
+            assert checked_inputs(batch.inputs, spec, LIMITS).shape[1:] == spec.input_shape
 
 
 MODEL = fitted(*scene(40, 2)[:2], intercept=True)
