@@ -162,10 +162,10 @@ class Estimate:
         title += "" if self.r_squared is None else f", R² {self.r_squared:.4g}"
         baselines = list(self._coding.baselines.values()) if self._coding else []
         intercept = self.intercept + self.theta[baselines].sum()
-        notes = [f"intercept {intercept:.6g}"] * bool(intercept)
+        notes = [f"intercept: {intercept:.6g}"] * bool(intercept)
         for name, gain, error in (each.values() for each in self.gains):
             value = "none" if gain is None else f"{gain:.6g}"
-            notes.append(f"gain of {name} {value}" + (f" ± {error:.2g}" if error else ""))
+            notes.append(f"gain of {name}: {value}" + (f" ± {error:.2g}" if error else ""))
         notes += [f"warning {each.code}: {each.detail}" for each in self.warnings]
         return Table(title, self._terms(), notes)
 

@@ -104,7 +104,7 @@ def test_an_estimate_prints_as_a_table_in_which_labels_stay_text():
         ["temp", "2"],
         ["k=plain", "baseline"],
         [r"k=<b>\x1b[2J", "3"],
-        ["intercept", "1"],
+        ["intercept:", "1"],
     ]
     assert repr(estimate) == str(estimate)
     assert r"<td>k=&lt;b&gt;\x1b[2J</td><td>3</td>" in estimate._repr_html_()
