@@ -132,7 +132,7 @@ def test_a_slow_plant_gets_its_three_true_terms(seed):
         truth = {("y", 1): 1.9, ("y", 2): -0.9025, ("u", 1): 0.0025}
         assert terms == pytest.approx(truth, rel=0.005)
         assert estimate.gains[0]["gain"] == pytest.approx(1, abs=0.01)
-    assert f"gain of u {estimate.gains[0]['gain']:.6g} ± 0.00" in repr(estimate)
+    assert f"gain of u: {estimate.gains[0]['gain']:.6g} ± 0.00" in repr(estimate)
     assert model.auto(keep=["u[t-3]", "y[t-4]"]).support.tolist() == [1, 3, 5, 6, 8]
 
 
