@@ -22,7 +22,7 @@ from app.tables.transcript import spelt, transcribed, write_row
 _OPENING_ROWS = 1000
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError),
-    *(KeyError, ValueError, OSError, SyntaxError, AttributeError),
+    *(LookupError, ValueError, TypeError, OverflowError, OSError, SyntaxError, AttributeError),
 )
 
 

@@ -214,3 +214,12 @@ def test_a_source_column_shows_among_the_sessions_sources(send, http, path):
     ok(http.post(f"{path}/samples", params=options, content=LOGGER, headers=CSV))
     sources = ok(http.get(f"{path}/sources"))["sources"]
     assert {source["source"]: source["n"] for source in sources} == {"A": 24, "B": 12}
+
+
+def test_a_workbook_whose_cell_points_nowhere_is_refused(read):
+    with zipfile.ZipFile(io.BytesIO(workbook(Data=CELLS))) as book:
+        files = {name: book.read(name) for name in book.namelist()}
+    sheet = "xl/worksheets/sheet1.xml"
+    files[sheet] = re.sub(rb'<c r="A2".*?</c>', b'<c r="A2" t="s"><v>99</v></c>', files[sheet])
+    with pytest.raises(TableError, match="not a readable"):
+        read(zipped(files))
