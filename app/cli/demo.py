@@ -86,8 +86,11 @@ def demo(
     ):
         devices = simulation.devices(client)
         out.print(f"{len(devices)} devices are sending. Watch at {url}/ and stop with Ctrl-C.")
+        for name, story in simulation.STORIES.items():
+            out.print(f"  {url}/#/sessions/{name:<10} {story}")
         end = time.monotonic() + seconds
         while time.monotonic() < end:
+            due = time.monotonic() + simulation.STEP_SECONDS
             for device in devices:
                 next(device)
-            time.sleep(0.25)
+            time.sleep(max(due - time.monotonic(), 0))
