@@ -1,31 +1,38 @@
-// The list of sessions.
+// The home page: a place to drop a file, and the list of sessions.
 
 import { fetchJson, token } from "./api.js";
-import { count, element, findsLines, kindOf, pause, showPage } from "./dom.js";
-import { enableUpload } from "./upload.js";
+import { element, fill, named, pause, showPage } from "./dom.js";
+import { enableDrop } from "./drop/flow.js";
+import { ago, count, counted } from "./format.js";
+import { kindName, kindOf } from "./kinds.js";
 
-const PAGE = 100;
+const SHOWN = 50;
+const PAGE = 1000;
+const POLL = 2000;
+const REST = 10;
+
+const searchable = (session) => [session.id, kindName(session), session.target ?? ""].join(" ").toLowerCase();
 
 function cells(session) {
-  const time = session.n ? new Date(session.updated_at).toLocaleString() : "–";
-  return [kindOf(session), findsLines(session) ? "–" : count(session.p), count(session.n), time];
+  const kind = [kindName(session), session.target && element("small", {}, " of ", named(session.target))];
+  return [kind, kindOf(session) === "spectrum" ? "–" : count(session.p), count(session.n), session.n ? ago(session.updated_at) : "–"];
 }
 
 function newRow(id) {
   const link = element("a", { href: `#/sessions/${id}` }, id);
-  const others = ["optional", "number", "number", "optional"].map((className) => element("td", { className }));
-  return element("tr", {}, element("td", {}, link), ...others);
+  const others = ["td.optional", "td.number.optional", "td.number", "td.number"].map((tag) => element(tag));
+  return element("tr", {}, element("td", {}, link), others);
 }
 
 /** Rows are kept and changed in place, so that a refresh does not steal the keyboard's focus. */
-function fill(body, sessions) {
+function showRows(body, sessions) {
   const ids = new Set(sessions.map((session) => session.id));
   for (const row of [...body.rows]) if (!ids.has(row.cells[0].textContent)) row.remove();
   sessions.forEach((session, index) => {
     if (body.rows[index]?.cells[0].textContent !== session.id) {
       body.insertBefore(newRow(session.id), body.rows[index] ?? null);
     }
-    cells(session).forEach((text, i) => (body.rows[index].cells[i + 1].textContent = text));
+    cells(session).forEach((content, i) => fill(body.rows[index].cells[i + 1], content));
   });
 }
 
@@ -35,37 +42,57 @@ function firstCommand() {
   return `curl ${address}${header} -d '{"h": [0.1, 2.0], "y": 1.5}'`;
 }
 
+/** Up to `wanted` sessions and one more. A search goes through the pages until it has as many. */
+async function matching(words, wanted, signal) {
+  const found = [];
+  let cursor;
+  while (found.length <= wanted && cursor !== null) {
+    const limit = words.length ? PAGE : Math.min(wanted + 1, PAGE);
+    const page = await fetchJson("sessions", { query: { limit, cursor }, signal });
+    found.push(...page.sessions.filter((session) => words.every((word) => searchable(session).includes(word))));
+    cursor = page.next_cursor;
+  }
+  return found;
+}
+
 export async function showHome(signal) {
   const part = showPage("home", "Sessions");
-  part("command").textContent = firstCommand();
-  enableUpload(part, signal);
-  let pages = 1;
+  fill(part("command"), firstCommand());
+  enableDrop(part, signal);
+  let wanted = SHOWN;
+  let listing = new AbortController();
+  signal.addEventListener("abort", () => listing.abort());
 
   async function refresh() {
+    listing.abort();
+    const own = (listing = new AbortController());
+    const words = part("search").value.toLowerCase().split(/\s+/).filter(Boolean);
     try {
-      const sessions = [];
-      let cursor;
-      for (let page = 0; page < pages && cursor !== null; page++) {
-        const found = await fetchJson("sessions", { query: { limit: PAGE, cursor }, signal });
-        sessions.push(...found.sessions);
-        cursor = found.next_cursor;
-      }
-      fill(part("list").querySelector("tbody"), sessions);
-      part("empty").hidden = sessions.length > 0 || cursor !== null;
+      const sessions = await matching(words, wanted, own.signal);
+      const hasMore = sessions.length > wanted;
+      showRows(part("list").querySelector("tbody"), sessions.slice(0, wanted));
+      part("empty").hidden = sessions.length > 0 || words.length > 0;
       part("list").hidden = !part("empty").hidden;
-      part("more").hidden = cursor === null;
-      part("error").textContent = "";
+      part("more").hidden = !hasMore;
+      const number = hasMore ? `Over ${counted(wanted, "session")}` : sessions.length ? counted(sessions.length, "session") : "No session";
+      fill(part("matches"), words.length > 0 && `${number} found.`);
+      fill(part("error"));
     } catch (error) {
-      part("error").textContent = `Cannot list sessions: ${error.message}`;
+      if (!own.signal.aborted) fill(part("error"), `Cannot list the sessions: ${error.message}`);
     }
   }
 
+  part("search").addEventListener("input", () => {
+    wanted = SHOWN;
+    refresh();
+  });
   part("more").addEventListener("click", () => {
-    pages += 1;
+    wanted += SHOWN;
     refresh();
   });
   while (!signal.aborted) {
-    if (!document.hidden) await refresh();
-    await pause(2000);
+    const began = performance.now();
+    await refresh();
+    await pause(Math.max(POLL, REST * (performance.now() - began)));
   }
 }

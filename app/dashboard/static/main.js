@@ -3,7 +3,7 @@
 import { token } from "./api.js";
 import { showPage } from "./dom.js";
 import { showHome } from "./home.js";
-import { showSession } from "./session.js";
+import { showSession } from "./session/page.js";
 
 const signOut = document.getElementById("sign-out");
 let visit = new AbortController();
