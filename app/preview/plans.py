@@ -21,7 +21,8 @@ from estimator.models import Spec
 
 _MOST_ROWS, _MOST_VALUES = 10_000, 100_000
 _MOST_LAGS, _ROWS_PER_LAG = 30, 10
-_FAR = 2
+_USUAL_DEGREE, _MOST_DEGREE = 3, 6
+_FAR = 2  # Widths of an input's range from zero
 
 
 def _spec(settings: dict[str, Any], limits: Settings) -> Spec:
@@ -37,11 +38,27 @@ def _origin(inputs: Reals) -> list[float] | None:
     return origin if any(origin) else None
 
 
+def _degree(batch: Batch | None) -> int:
+    """A cubic, unless one input's curve plainly needs more. The estimate drops what it does not."""
+    if batch is None or batch.inputs.size != len(batch):
+        return _USUAL_DEGREE
+    x, y = batch.inputs.ravel(), batch.values
+    degrees = range(_USUAL_DEGREE, min(len(np.unique(x)) // 3, _MOST_DEGREE) + 1)
+
+    def cost(degree: int) -> float:
+        """Schwarz's criterion, with twice its price for a term"""
+        curve, _ = np.polynomial.Chebyshev.fit(x, y, degree, full=True)  # Or it would warn
+        left = np.mean((y - curve(x)) ** 2) + 1e-14 * y.var() + 1e-300
+        return float(len(y) * np.log(left) + 2 * degree * np.log(len(y)))
+
+    return min(degrees, key=cost, default=_USUAL_DEGREE)
+
+
 def _dictionary(query: PlanQuery, names: list[str], batch: Batch | None) -> dict[str, Any]:
     """With no batch yet, the settings that depend on its rows get a value that any table fits."""
     if query.job == "curve":
         origin = _origin(batch.inputs.real.reshape(len(batch), -1)) if batch else None
-        settings = {"kind": "polynomial", "inputs": names, "degree": query.degree}
+        settings = {"kind": "polynomial", "inputs": names, "degree": query.degree or _degree(batch)}
         return settings | ({"origin": origin} if origin else {})
     if query.job == "response":
         fitting = len(batch) // (_ROWS_PER_LAG * len(names)) if batch else 1
@@ -79,11 +96,15 @@ def plan(body: bytes, query: PlanQuery, limits: Settings) -> Plan:
     if not places and not (query.job == "cycles" and query.step):
         raise InvalidError("choose at least one input column")
     names = ["x"] if query.job == "cycles" else table.features(places)
+    if query.job != "cycles" and not table.has_header:
+        names = [f"column {name}" for name in names]
     settings: dict[str, Any] = {"intercept": True}
 
     if query.job == "columns":
         batch = parse(body, "csv", options, None, limits)
-        names = batch.features = batch.features or names
+        if not table.has_header:
+            batch.labels = {f"column {name}": own for name, own in batch.labels.items()}
+        names = batch.features = batch.features if table.has_header and batch.features else names
         settings |= {
             "features": names,
             "categories": list(batch.labels),

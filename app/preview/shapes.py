@@ -52,7 +52,7 @@ class PlanQuery(TableOptions):
     x_unit: str | None = Field(None, max_length=32, description="cycles: a unit such as yr")
     lags: int | None = Field(None, ge=1, description="response: by default, from the row count")
     feedback: int = Field(2, ge=0, description="response: how many earlier values of y count")
-    degree: int = Field(3, ge=1, description="curve: the polynomial's degree")
+    degree: int | None = Field(None, ge=1, description="curve: by default 3, or up to 6 if need be")
 
 
 class Plan(BaseModel):

@@ -4,6 +4,7 @@ These are first guesses for a person to correct. No estimate depends on them.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from app.tables.names import canonical
 from app.tables.options import TimeUnit
 
 _TIME = r"^[tT]\b|time|date|\b(m|h|b)?jd\b|epoch|\b(year|day|hour|minute|sec|second)s?\b"
+_WHEN = r"^(year|quarter|month|week|day|hour|date|time|timestamp)$"
 _TARGET = r"^(y|target|label|output|out|response|outcome)\d*\b"
 _ERROR = r"err(or)?s?\b|^e |sigma|σ|\b(sd|se|std|stdev|stddev|uncertainty)\b"
 _IDENTIFIER = r"\bid$|^(index|record|row|#)$"
@@ -27,7 +29,7 @@ _UNITS: dict[TimeUnit, str] = {
     "s": r"\b(s|secs?|seconds?|epoch|unix)\b",
 }
 _DAY_COUNTS = (35_000, 65_000), (2_400_000, 2_470_000)  # Of spreadsheets, and Julian dates
-_FEW_INPUTS, _LAGS, _SHORTEST_SERIES = 4, 10, 30
+_FEW_INPUTS, _MANY_INPUTS, _LAGS, _SHORTEST_SERIES = 4, 20, 10, 30
 
 
 def _keys(columns: list[Column]) -> list[str]:
@@ -132,7 +134,10 @@ class _Reading:
         measures = [c for c in usable if c.key not in _keys(self.clock) and not c.is_counter]
         self.measures = measures or usable or numeric
         named = [c for c in varying if c.is_named(_TARGET)]
-        self.target = next(iter(named or self.measures[-1:]), None)
+        timeless = [c for c in self.measures if not c.is_named(_WHEN)] or self.measures
+        self.target = next(iter(named or timeless[-1:]), None)
+        if self.clock and not named and self._ends_in_housekeeping():
+            self.target = self.measures[0]
         self.labels = [column for column in columns if column.kind == "category" and column.name]
         self.labels = [column for column in self.labels if len(column.labels or ()) > 1]
         inputs = [c for c in usable if c is not self.target and len(self.clock) < 3]
@@ -140,6 +145,15 @@ class _Reading:
         self.inputs = [c for c in self.inputs if not self._only_orders(c)] or self.inputs
         self._has_header = table.has_header
         self._order = {column.key: place for place, column in enumerate(columns)}
+
+    def _ends_in_housekeeping(self) -> bool:
+        """A logger's last column may be such as its battery, which goes with none of the others."""
+        if len(self.measures) < 3:
+            return False
+        *others, y = _complete(*self.measures[-_MANY_INPUTS:])
+        if len(y) <= 2 * len(self.measures):
+            return False
+        return bool(_residual(others, y).var() > (1 - 4 * len(others) / len(y)) * y.var())
 
     def _only_orders(self, column: Column) -> bool:
         """A row counter or a logger's seconds would fit as a trend, which is seldom meant."""
@@ -186,8 +200,10 @@ class _Reading:
         else:
             found.time_unit = _time_unit(self.clock)
             found.x_unit = "yr" if not found.time_unit and self.clock[0].has_years else None
-        if series and len(self.clock) == 1 and self.clock[0].kind == "number":
-            found.trend = _trend(self.clock[0], series)
+        if series:
+            by_row = replace(series, values=np.arange(len(series.values), dtype=float))
+            is_numeric = len(self.clock) == 1 and self.clock[0].kind == "number"
+            found.trend = _trend(self.clock[0] if is_numeric else by_row, series)
         if self.clock and self.labels and self.labels[0].labels:
             # Times that recur mean several sensors in one long table.
             stamps = list(zip(*(column.cells for column in self.clock), strict=True))

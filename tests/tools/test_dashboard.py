@@ -186,11 +186,11 @@ def test_each_key_and_token_gets_what_it_may_and_stays_out_of_urls(page, guarded
         for name in ("Delete…", "Discard…"):
             expect(page.get_by_role("button", name=name)).to_have_count(int(secret == ADMIN_KEY))
         if secret == view:
-            press(page, "Export session")
+            press(page, "Export")
             expect(part(page, "action-error")).to_contain_text("needs a read token")
         else:
             with page.expect_download() as download:
-                press(page, "Export session")
+                press(page, "Export")
             assert loads(download.value.path().read_bytes()).n == 300
         if secret != ADMIN_KEY:
             press(page, "Sign out")

@@ -39,6 +39,9 @@ def suggested(http, text):
             {"id": STEPS * 3, "a": A, "site": ["x", "y"] * 120, "note": HOURS[::-1], "cost": B},
             {"job": "columns", "target": "cost", "columns": ["a", "site"], "categories": ["site"]},
         ),
+        ({"at": HOURS, "heat": A, "damp": B - A, "battery": C}, {"target": "heat"}),
+        ({"at": HOURS, "heat": A, "damp": B, "riders": A + C}, {"target": "riders"}),
+        ({"a": A, "sales": B, "year": 2000 + STEPS % 20}, {"target": "sales"}),
         ({"target": A, "b": B, "c": C}, {"job": "columns", "target": "target"}),
         ({"when": HOURS, "level": A}, {"job": "cycles", "time_unit": "d", "columns": ["when"]}),
         (DAYS | {"level": A}, {"job": "cycles", "columns": [*DAYS], "target": "level"}),
@@ -83,6 +86,23 @@ def test_the_first_choices_suit_the_table(http, columns, expected):
 def test_public_tables_get_the_job_that_they_were_made_for(http, name, job, target):
     found = suggested(http, published(name).read_bytes())
     assert (found["job"], found["target"]) == (job, target)
+
+
+@pytest.mark.parametrize(("power", "degree"), [(2, 3), (5, 5)])
+def test_a_curve_gets_a_higher_degree_only_if_it_needs_one(http, power, degree):
+    plan = ok(post(http, "plan", as_csv(a=A, y=A**power + B / 9), job="curve", columns="a"))
+    assert plan["settings"]["dictionary"]["degree"] == degree
+
+
+def test_a_table_with_no_header_can_be_posted_as_planned(http, path):
+    text = as_csv(a=A, b=["on", "off"] * 120, y=2 * A + 5 * (STEPS % 2)).partition("\n")[2]
+    found = suggested(http, text)
+    ok(http.put(path, json=found["settings"]), 201)
+    query = {name: found[name] for name in ("header", "target", "columns")}
+    ok(http.post(f"{path}/samples", content=text, headers=CSV, params=query))
+    predicted = ok(http.post(f"{path}/predict?estimate=ls", json={"h": found["inputs"]}))["y"]
+    assert list(found["inputs"]) == ["column 1", "column 2"]
+    assert predicted == pytest.approx(found["y"], abs=1e-6)
 
 
 def test_a_plants_plan_keeps_the_place_of_a_gap(http):

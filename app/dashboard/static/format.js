@@ -16,7 +16,11 @@ export const listOf = (values) => (Array.isArray(values) ? values : values.re.ma
 /** So many significant digits, but every digit before the point. */
 export function digits(value, precision = 3) {
   if (isComplex(value)) {
-    return `${digits(value.re, precision)} ${value.im < 0 ? "−" : "+"} ${digits(Math.abs(value.im), precision)}j`;
+    // Both parts end at the same decimal place.
+    const decade = (size) => Math.floor(Math.log10(Math.abs(size)));
+    const left = (own) => precision - decade(magnitude(value)) + decade(own);
+    const part = (own) => (left(own) > 0 ? digits(own, left(own)) : "0");
+    return `${part(value.re)} ${value.im < 0 ? "−" : "+"} ${part(Math.abs(value.im))}j`;
   }
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value);

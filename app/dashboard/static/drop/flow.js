@@ -12,9 +12,9 @@ import { Source } from "./source.js";
 const READING = ["header", "header_line", "data_line", "delimiter", "decimal", "date_order"];
 
 function planText({ rows, skipped, settings }) {
-  const { max_frequency, taps } = settings.dictionary ?? {};
+  const { max_frequency, taps, degree } = settings.dictionary ?? {};
   const band = max_frequency && ` It will search up to ${trimmed(max_frequency, 4)} ${frequencyUnit(settings)}, a period of ${duration(1 / max_frequency, timeUnit(settings), 3, trimmed)}.`;
-  return [`${counted(rows, "row")} will be used`, skipped > 0 && `, and ${count(skipped)} with a gap skipped`, ".", band, taps && ` Each input gets ${counted(taps, "lag")}.`];
+  return [`${counted(rows, "row")} will be used`, skipped > 0 && `, and ${count(skipped)} with a gap skipped`, ".", band, taps && ` Each input gets ${counted(taps, "lag")}.`, degree && ` It will try powers up to ${degree}.`];
 }
 
 class Flow {

@@ -132,7 +132,7 @@ export function jobControls(job, preview, choices, changed) {
       row(target("Output"), input("Lags of each input", "lags", whole(1, 4096, "From the rows")), input("Lags of the output", "feedback", whole(0, 100, "2")), rows()),
       inputs("Inputs", "number"),
     ],
-    curve: () => [row(target("Column to explain"), input("Highest degree", "degree", whole(1, 30, "3")), errors(), rows()), inputs("As a curve in", "number")],
+    curve: () => [row(target("Column to explain"), input("Highest degree", "degree", whole(1, 30, "From the rows")), errors(), rows()), inputs("As a curve in", "number")],
   };
   return controls[job]();
 }

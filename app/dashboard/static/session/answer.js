@@ -5,6 +5,7 @@ import { count, counted, digits, inProse, percent, withUnit } from "../format.js
 import { kindOf, targetOf, targetUnit } from "../kinds.js";
 
 const WEAK = 0.3;
+const NOTHING = 1e-9;
 const TITLES = {
   aliased: "A line has a twin",
   drift: "The fit has drifted",
@@ -64,7 +65,7 @@ export function answerView(page, summary) {
     const share = percent(Math.max(estimate.r_squared, 0));
     const isWeak = estimate.r_squared < WEAK;
     const explained = element("strong", {}, isWeak ? `only ${share}` : share);
-    if (!Number.isFinite(estimate.r_squared)) return [lead, `, from ${samples(estimate)}.`];
+    if (!(estimate.r_squared > NOTHING)) return [lead, ", so ", whole, ` is unexplained, after ${samples(estimate)}.`];
     return [lead, isWeak ? "; but " : "; ", fit, " explains ", explained, " of ", whole, `, from ${samples(estimate)}.`];
   }
 

@@ -3,7 +3,7 @@
 import { Refusal, fetchJson, isPassing, sessionPath } from "../api.js";
 import { button, element, fill, pause, showPage } from "../dom.js";
 import { dropped } from "../drop/dropped.js";
-import { ago, asSentence, count } from "../format.js";
+import { ago, asSentence, counted } from "../format.js";
 import { describe, kindOf } from "../kinds.js";
 import { curveView } from "../views/curve.js";
 import { devicesView } from "../views/devices.js";
@@ -100,7 +100,7 @@ function assemble(part, session, parameters, signal) {
   function showLag() {
     const behind = page.session.n - page.estimate?.n;
     part("lag").hidden = !(behind > 0 && performance.now() - page.solvedAt > 5 * POLL);
-    fill(lag, `Solving is slow, so this answer is ${count(behind)} samples behind.`);
+    fill(lag, `The answer is ${counted(behind, "sample")} behind.`);
   }
 
   return (newest) => {

@@ -58,7 +58,7 @@ function regressionForm(page, estimate) {
   const effects = effectsOf(session, estimate);
   const asked = effects.length > MOST_FIELDS ? effects.filter(({ importance, labels }, i) => labels || (i < MOST_FIELDS && importance > 0)) : effects;
   const place = ({ index, labels }) => index ?? labels[0]?.index;
-  const fieldOf = (effect) => (effect.labels ? labelField(effect) : numberField(session, effect.name, typical(page, effect.name)));
+  const fieldOf = (effect) => (effect.labels ? labelField(effect) : numberField(session, effect.name, typical(page, effect.name) ?? (effects.length > MOST_FIELDS ? 0 : "")));
   asked.sort((a, b) => place(a) - place(b));
   return {
     key: asked.map(({ name, labels }) => [name, labels?.length]),
@@ -104,7 +104,7 @@ export function predictionView(page) {
     const value = element("strong", {}, named(withUnit(digits(y, precision), targetUnit(page.session))));
     const bounds = lower !== undefined && element("small", {}, ` 95% of new samples: ${digits(lower, precision)} to ${digits(upper, precision)}`);
     fill(result, named(targetOf(page.session)), " = ", value, bounds);
-    const known = new Set(page.estimate.warnings.map(({ code }) => code));
+    const known = new Set([...page.estimate.warnings.map(({ code }) => code), "assumed_past"]); // The note says that one.
     fill(cautions, answer.warnings.filter(({ code }) => !known.has(code)).map(warningNotice).map(notice));
   }
 

@@ -17,7 +17,9 @@ function formula(session, estimate) {
   const theta = listOf(estimate.theta);
   const plain = (value) => trimmed(value, 9).replaceAll(",", "");
   const term = (value, name) => (isComplex(value) ? ` + (${plain(value)})` : ` ${value < 0 ? "−" : "+"} ${plain(magnitude(value))}`) + `\u00a0${name}`;
-  return [named(targetOf(session)), " = ", plain(estimate.intercept), estimate.support.map((i) => named(term(theta[i], estimate.features[i]), Infinity))];
+  const terms = estimate.support.map((i) => term(theta[i], estimate.features[i]));
+  if (session.intercept || !terms.length) terms.unshift(` ${plain(estimate.intercept)}`);
+  return [named(targetOf(session)), " =", terms.map((text, i) => named(i ? text : text.replace(/^ \+/, ""), Infinity))];
 }
 
 function summary(session, estimate) {

@@ -63,6 +63,9 @@ export function ranking(session, estimate, noun = "column") {
   const effects = effectsOf(session, estimate);
   const sure = effects.filter((effect) => effect.isSure).map(({ name }) => name);
   const likely = effects.filter((effect) => effect.importance > 0).map(({ name }) => name);
+  // Columns that move together share their probability, though between them they may do the most.
+  const ahead = likely.slice(0, Math.max(likely.indexOf(sure[0]), 0));
+  if (ahead.length) return [stressed(sure.slice(0, 3)), sure.length > 1 ? " matter, and " : " matters, and ", stressed(ahead.slice(0, 3)), " may matter more"];
   if (sure.length > 4) return [stressed(sure.slice(0, 3)), ` matter most, ahead of ${count(sure.length - 3)} more`];
   if (sure.length) return [stressed(sure), sure.length > 1 ? " matter, in that order" : " matters"];
   if (likely.length) return [`No single ${noun} is sure to matter, though `, stressed(likely.slice(0, 2)), " may"];
@@ -161,7 +164,7 @@ export function effectsView(page) {
     fill(list, effects.length > 0 && effectsTable(session, estimate, effects, labelLimit));
     const names = [...idle.slice(0, 8).map(({ name }) => named(name)), ...(idle.length > 8 ? [`${count(idle.length - 8)} more`] : [])];
     fill(rest, idle.length > 0 && ["No effect was found for ", inProse(names), "."]);
-    fill(caption, legend(session, estimate), session.intercept && ` The intercept is ${digits(estimate.intercept, 5)}.`);
+    fill(caption, legend(session, estimate), session.intercept && ` The intercept is ${digits(estimate.intercept, 4)}.`);
   }
 
   return {

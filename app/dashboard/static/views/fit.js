@@ -25,7 +25,7 @@ function inTime({ session, file }, { components, fundamental }) {
   const isSparse = median(gaps) * POINTS_PER_CYCLE > period || sum(gaps) > gaps.length * period;
   if (isSparse) {
     const x = times.map((time) => ((time - sorted[0]) / period) % 1);
-    const caption = "There are few samples to a cycle, so all cycles are laid over each other.";
+    const caption = "There are few samples to a cycle, so all cycles are laid over each other. The fit is orange.";
     return { x, axis: { title: `Phase, in cycles of ${duration(period, unit, 6)}` }, caption, isScattered: true };
   }
   const axis = file.hasDates
@@ -71,13 +71,15 @@ export function fitView(page, main) {
     const order = [...x.keys()].sort((a, b) => x[a] - x[b]);
     const residuals = file.y.map((value, i) => value - fit[i]);
     const drawn = isSeries ? { x: order.map((i) => x[i]), y: order.map((i) => fit[i]) } : { x: [smallest(x), largest(x)], y: [smallest(x), largest(x)] };
+    const measured = { type: "dots", x, y: file.y };
+    const fitted = { type: isScattered ? "dots" : "line", tone: isSeries ? "fit thin" : "fit", ...drawn };
     const width = isSeries ? SHARED_AXIS_WIDTH : undefined;
     const text = (i) => `Measured ${digits(file.y[i], 5)}, predicted ${digits(fit[i], 5)}`;
     plots[0].show({
       label: "The measured values and the fit",
       x: isSeries ? { ...axis, title: "" } : axis,
       y: { title: `Measured ${target}`, width },
-      marks: [{ type: "dots", x, y: file.y }, { type: isScattered ? "dots" : "line", tone: isSeries ? "fit thin" : "fit", ...drawn }],
+      marks: isScattered ? [fitted, measured] : [measured, fitted],
       points: { x, y: file.y, text },
     });
     plots[1].show({

@@ -52,9 +52,9 @@ function linesTable(session, { fundamental }, lines) {
   const isVague = ({ phase_error }) => phase_error > 1.5;
   const hasPhases = lines.filter(isVague).length < lines.length / 2;
   const headings = [
-    "Period",
+    ["Period", isPitched(session, lines[0].frequency) ? "optional" : ""],
     [["Amplitude", unit && [", ", named(unit)]], "number"],
-    [`Frequency, ${frequencyUnit(session).replace("cycles ", "")}`, "number"],
+    [`Frequency, ${frequencyUnit(session).replace("cycles ", "")}`, isPitched(session, lines[0].frequency) ? "number" : "number optional"],
     hasPhases && ["Phase, rad", "number optional"],
     fundamental && ["Harmonic", "number"],
   ];
@@ -96,7 +96,7 @@ function figureOf(session, estimate, periodogram, byPeriod) {
       periodogram && { type: "line", tone: "data thin", x: shown.map((i) => place(periodogram.frequency[i])), y: heights.map((height) => Math.max(height, floor)) },
       fundamental && { type: "rule", at: place(fundamental.frequency), text: "fundamental" },
       { type: periodogram ? "dots" : "stems", tone: "fit", x, y },
-      { type: "labels", x, y, texts: lines.slice(0, MOST_LABELS).map((line) => nameOf(session, line)) },
+      { type: "labels", x, y, texts: lines.slice(0, MOST_LABELS).map((line) => (unit || byPeriod ? nameOf(session, line) : digits(line.frequency, 4))) },
     ],
     points: { x, y, text: (i) => `${nameOf(session, lines[i], 7)}: ${withUnit(digits(y[i]), targetUnit(session))}` },
   };
