@@ -23,3 +23,10 @@ def test_links_lead_somewhere():
             target = page.parent / file if file else page
             assert target.exists(), (page.name, file)
             assert not heading or heading in _anchors(target), (page.name, file, heading)
+
+
+def test_the_readme_lists_every_page_and_some_page_shows_every_figure():
+    readme, pages = (ROOT / "README.md").read_text(), list(ROOT.glob("docs/*.md"))
+    assert [page.name for page in pages if f"](docs/{page.name}) |" not in readme] == []
+    text = readme + "".join(page.read_text() for page in pages)
+    assert [file.name for file in ROOT.glob("docs/figures/*") if f"/{file.name})" not in text] == []
