@@ -35,6 +35,14 @@ def _existing(url: str, token: str | None, session_id: str, is_dry_run: bool) ->
     return None
 
 
+def _columns(url: str, token: str | None, session: Session | None) -> list[str]:
+    """Those that a growing session has by now. Only an estimate names them."""
+    if not (session and session.n and (session.sparse or session.categories)):
+        return []
+    with connect(url, token, patient=True) as client:
+        return client.theta(session.id).features or []
+
+
 def _journal(url: str, session: Session, file: str, source: str | None, *part: str) -> Journal:
     """`part` tells apart the tables that one file can give, each of which has its own place."""
     created = session.created_at.isoformat()
@@ -181,13 +189,13 @@ def send(
         unit = spectrum.stated_unit(session, time_unit, context)
         options = options.model_copy(update={"time_unit": unit or time_unit})
         parsing = settings.for_parsing(session, dictionary)
-        wanted = settings.wanted_by(session, parsing, sparse)
+        wanted = settings.wanted_by(session, parsing, sparse, _columns(url, token, session))
         samples = stack.enter_context(source_of(file, options, wanted, parsing, sheet, member))
         recorded = _journal(url, session, file, source, *part).read() if session else None
         # A session with fewer samples than were sent has been set back to a backup.
         is_current = session and recorded and session.n >= recorded.start - recorded.gaps
         spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
-        summary = upload.survey(samples, recorded if is_current else None, spool, wanted.is_sparse)
+        summary = upload.survey(samples, recorded if is_current else None, spool, wanted)
         if summary.rows == summary.gaps:
             raise CommandError(f"all {samples.skipped:,} rows have a missing value")
         if wanted.count not in (None, summary.width) and not wanted.categories:

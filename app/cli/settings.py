@@ -37,7 +37,9 @@ def for_parsing(
     return common | {"p": session.p}
 
 
-def wanted_by(session: Session | None, settings: dict[str, Any] | None, is_sparse: bool) -> Wanted:
+def wanted_by(
+    session: Session | None, settings: dict[str, Any] | None, is_sparse: bool, columns: list[str]
+) -> Wanted:
     if settings and (dictionary := settings.get("dictionary")):
         has_inputs, inputs = kinds.takes_named_inputs(dictionary), dictionary.get("inputs")
         return Wanted(
@@ -50,7 +52,9 @@ def wanted_by(session: Session | None, settings: dict[str, Any] | None, is_spars
         )
     if session is None:
         return Wanted(is_sparse=is_sparse)
-    return Wanted.rows(session.p, session.features, session.categories or (), session.sparse)
+    return Wanted.rows(
+        session.p, session.features, session.categories or (), session.sparse, columns
+    )
 
 
 def captions(target: str | None, units: dict[str, str]) -> dict[str, Any]:

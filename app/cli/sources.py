@@ -40,8 +40,10 @@ class Samples:
     def for_client(self, names: list[str] | None) -> Any:
         """`names` are those of the `inputs`, if the session needs them."""
         if self.records or names is None:
-            return self.records or self.inputs
-        return dict(zip(names, self.inputs.T, strict=True)) | self.labels
+            # An .npy body keeps its array's order in memory, and a repeat is known by its bytes.
+            return self.records or np.ascontiguousarray(self.inputs)
+        columns = dict(zip(names, self.inputs.T, strict=True)) | self.labels
+        return {name: columns[name] for name in sorted(columns)}  # As for any copy of the table
 
     def part(self, start: int, stop: int) -> "Samples":
         weights = None if self.weights is None else self.weights[start:stop]

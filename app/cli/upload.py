@@ -3,8 +3,9 @@
 import gc
 import hashlib
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +14,11 @@ from rich.progress import MofNCompleteColumn, Progress
 from app.cli.common import CommandError, err
 from app.cli.journal import Journal, Place
 from app.cli.sources import Samples, Source
+from app.cli.spelling import Spelling
 from app.cli.spool import Spool
+from app.tables import Wanted
 from app.tables.ahead import ahead
+from app.tables.labels import folded
 from olspice.client import Client
 
 _PIECE_BYTES, _PIECE_ROWS = 2**22, 50_000
@@ -27,26 +31,35 @@ class _Digest:
 
     def __init__(self, names: list[str] | None) -> None:
         """`names` are those of the columns, if the session does not settle them."""
-        self._hash, self._names = hashlib.sha256(), names
+        self._hash = hashlib.sha256()
+        self._places = None if names is None else {name: i for i, name in enumerate(names)}
 
     @staticmethod
     def _tag(text: str) -> int:
         return int.from_bytes(hashlib.sha256(repr(text or None).encode()).digest()[:6])
 
-    def _tags(self, texts: Sequence[str]) -> NDArray[np.float64]:
-        tags = {text: self._tag(text) for text in set(texts)}
+    def _tags(self, texts: Sequence[str], form: Callable[[str], str] = str) -> NDArray[np.float64]:
+        tags = {text: self._tag(form(text)) for text in set(texts)}
         return np.fromiter(map(tags.__getitem__, texts), float, len(texts))
+
+    @staticmethod
+    def _record(record: dict[str, Any]) -> str:
+        return repr(sorted((n, folded(v) if isinstance(v, str) else v) for n, v in record.items()))
 
     def add(self, samples: Samples) -> str:
         count = len(samples.values)
         weights = np.ones(count) if samples.weights is None else samples.weights
         sources = self._tags(samples.sources) if samples.sources else np.full(count, self._tag(""))
-        labels = [self._tags(column.tolist()) for column in samples.labels.values()]
+        categories = sorted(samples.labels)
+        labels = [self._tags(samples.labels[name].tolist(), folded) for name in categories]
         if samples.records:
-            labels.append(self._tags(list(map(repr, samples.records))))
-        if self._names:
-            labels.append(np.full(count, self._tag(repr(self._names))))
-        rows = np.column_stack([samples.inputs, samples.values, weights, sources, *labels])
+            labels.append(self._tags(list(map(self._record, samples.records))))
+        inputs = samples.inputs
+        if self._places is not None:
+            names = sorted(self._places)
+            inputs = inputs[:, [self._places[name] for name in names]]
+            labels.append(np.full(count, self._tag(repr([*names, *categories]))))
+        rows = np.column_stack([inputs, samples.values, weights, sources, *labels])
         self._hash.update(np.ascontiguousarray(rows).data)
         return self._hash.hexdigest()
 
@@ -74,15 +87,16 @@ class Survey:
         return min(_PIECE_BYTES // (8 * (self.width + 1)) + 1, _PIECE_ROWS)
 
 
-def survey(source: Source, recorded: Place | None, spool: Spool, is_sparse: bool = False) -> Survey:
+def survey(source: Source, recorded: Place | None, spool: Spool, wanted: Wanted) -> Survey:
     """Read everything into the spool, so that a bad line is found before any sample is sent."""
-    found = Survey(spool)
+    found, is_sparse = Survey(spool), wanted.is_sparse
+    spelling = Spelling(source.categories, wanted.columns)
     if is_sparse or source.categories:
         found.names = [name for name in source.features or () if name not in source.categories]
     digest = _Digest(found.names if is_sparse else None)
     with err.status("Checking the file"):
         for block in source.blocks():
-            spool.add(block)
+            spool.add(spelling.applied(block))
             found.width = block.inputs[0].size + len(block.labels)
             found.gaps += block.gaps if source.keeps_gaps else 0
             found.is_complex |= np.iscomplexobj(block.values)

@@ -18,7 +18,8 @@ def wanted_by(spec: Spec | None) -> Wanted:
     if spec is None:
         return Wanted()
     if spec.takes_rows:
-        return Wanted.rows(spec.p, spec.features, spec.categories, spec.sparse)
+        columns = spec.columns.names if spec.sparse and spec.columns else ()
+        return Wanted.rows(spec.p, spec.features, spec.categories, spec.sparse, columns)
     return Wanted(
         int(np.prod(spec.input_shape)),
         spec.input_names,

@@ -8,6 +8,7 @@ from app.tables.cells import Cells
 from app.tables.errors import Note, TableError
 from app.tables.labels import Census, Labels, censuses
 from app.tables.names import listed
+from app.tables.options import Decimal
 from app.tables.survey import Survey
 from app.tables.table import MOST_COLUMNS, Table
 from app.tables.wanted import Wanted
@@ -37,7 +38,8 @@ def _not_the_sessions(table: Table, wanted: Wanted, columns: Sequence[int]) -> T
 def _of_session(table: Table, wanted: Wanted, places: Sequence[int]) -> dict[int, str]:
     features = list(wanted.features or ())
     if wanted.is_sparse:
-        found = {table.find(name, by_position=False): name for name in wanted.categories}
+        present = [name for name in wanted.categories if name in table.names]
+        found = {table.find(name, by_position=False): name for name in present}
         return {index: name for index, name in found.items() if index is not None}
     if table.has_header or all(name in table.names for name in wanted.categories):
         # Columns that share a name are told apart by their numbers.
@@ -87,9 +89,11 @@ def found(
 class Categories:
     """One pass over the labels of the columns in use."""
 
-    def __init__(self, table: Table, columns: Sequence[int], is_new: bool) -> None:
+    def __init__(
+        self, table: Table, columns: Sequence[int], is_new: bool, decimal: Decimal
+    ) -> None:
         self._table, self._is_new = table, is_new
-        self.censuses = {index: Census(table, index, MOST_COLUMNS) for index in columns}
+        self.censuses = {index: Census(table, index, MOST_COLUMNS, decimal) for index in columns}
 
     def read(self, block: Cells) -> list[Labels]:
         labels = [census.read(block) for census in self.censuses.values()]

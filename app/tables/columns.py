@@ -25,7 +25,9 @@ class Roles:
         )
         self.source = self._optional(options.source_column, "source_column")
         spoken_for = {self.target, *self.weight, *self.source, table.clock}
-        spoken_for |= {column for column, values in table.conditions.items() if len(values) == 1}
+        self.held = naming.held_columns(table, wanted)
+        constant = {column for column, values in table.conditions.items() if len(values) == 1}
+        spoken_for |= constant - self.held
         others = [index for index in range(table.width) if index not in spoken_for]
         names = [name for given in options.columns for name in table.names_in(given)]
         self._given = [table.column(name, "columns") for name in names]
@@ -58,7 +60,7 @@ class Roles:
         self._check_count()
 
     def _take_categories(self, candidates: list[int]) -> None:
-        surveys = {index: self.surveys[index] for index in candidates}
+        surveys = {index: self.surveys[index] for index in candidates if index not in self.held}
         taken, self._objections = categories.found(self._table, self._session, surveys)
         self.categories |= dict.fromkeys(taken)
 
@@ -109,7 +111,6 @@ class Roles:
         own = dict(zip(columns, table.features(columns), strict=True))
         if self.are_dates:
             own[inputs[0]] = naming.of_dates(table, self.inputs, session.is_dictionary)
-        own = naming.respelt(own, session.features or ())
         order = [*self._given, *columns] if self._given else sorted(own)
         return {index: own[index] for index in order if index in own}
 
@@ -219,7 +220,7 @@ class Roles:
         return chosen
 
     def _usable(self, others: list[int]) -> list[int]:
-        """Never an empty column, nor a nameless one, which is how pandas writes its index."""
+        """No new column that is empty, nor a nameless one, which is how pandas writes its index."""
         table, wanted, options = self._table, self._wanted, self._options
         usable = [i for i in others if self.surveys[i].kind != "empty" and table.names[i]]
         filled = [i for i in usable if self._is_text(i) or not self._is_nearly_empty(i)]
@@ -247,6 +248,7 @@ class Roles:
                 + listed([quoted(table.label(index)) for index in usable]),
                 ("columns", "NAME"),
             )
+        usable = sorted({*usable, *self.held.intersection(others)})
         if not usable and not self.categories:
             raise self._no_inputs(others)
         for index in usable:
@@ -259,6 +261,8 @@ class Roles:
 
     def remedies_for_text(self, index: int) -> list[Remedy]:
         """For a column of text that stands among the inputs."""
+        if index in self.held:
+            return []
         remedies = [("columns", "A,B")] + [("text_columns", "skip")] * (not self._options.columns)
         if self.may_become_category(index):
             return [("categories", self.with_categories([index], can_be_auto=True)), *remedies]

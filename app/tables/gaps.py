@@ -59,6 +59,8 @@ class Gaps:
             return ("target", "NAME"), ("where", "COLUMN=VALUE")
         if worst & set(roles.weight):
             return (("error" if table.options.error else "weight", "NAME"),)
+        if worst & roles.held:  # Doing without one of these would count it as zero.
+            return ()
         rest = [table.label(index) for index in roles.names if index not in worst]
         is_short = 0 < len(rest) <= 20 and not any("," in name for name in rest)
         return (("columns", ",".join(rest) if is_short and not roles.are_dates else "A,B"),)

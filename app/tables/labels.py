@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from app.tables import numbers
 from app.tables.cells import Cells
 from app.tables.names import canonical
+from app.tables.options import Decimal
 from app.tables.table import Table
 from app.tables.times import is_date_or_time
 
@@ -19,12 +20,15 @@ Labels = NDArray[Any]
 
 MOST_LABELS = 100
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]*))[.,]00?")
+_WHOLE_WITH_POINT = re.compile(r"(-?[0-9]+)\.0+")
+_WITH_COMMA = re.compile(r"-?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 _TRIMMINGS = re.compile(r"[\s._*\x00-\x1f]")
 
 
-def _folded(label: str) -> str:
-    """Equal for the spellings that a session takes as one label."""
-    return unicodedata.normalize("NFD", label).casefold()
+def folded(label: str) -> str:
+    """Equal for the spellings of one label: the estimator's rule, which is slow to import."""
+    whole = _WHOLE_WITH_POINT.fullmatch(label := label.strip())
+    return whole[1] if whole else unicodedata.normalize("NFD", label).casefold()
 
 
 class Census:
@@ -33,7 +37,10 @@ class Census:
     Words such as NA and None are labels, unless the user has declared them as markers.
     """
 
-    def __init__(self, table: Table, column: int, most: int = MOST_LABELS) -> None:
+    def __init__(
+        self, table: Table, column: int, most: int = MOST_LABELS, decimal: Decimal = "point"
+    ) -> None:
+        self._has_comma = decimal == "comma"
         self._column, self._most, self._nulls = column, most, table.nulls
         markers = table.options.missing
         self._markers = set(map(canonical, markers))
@@ -51,6 +58,8 @@ class Census:
             or numbers.parse(cell.replace(",", "."), "point") in self._marker_values
         ):
             return ""
+        if self._has_comma and _WITH_COMMA.fullmatch(cell):
+            cell = cell.replace(",", ".")
         # Programs write 3 as 3.0 in a column that has gaps.
         return whole[1] if (whole := _WHOLE.fullmatch(cell)) else cell
 
@@ -63,12 +72,12 @@ class Census:
             if not label:
                 self.empty += count
             elif not self.overflows:
-                self.counts[self._spellings.setdefault(_folded(label), label)] += count
+                self.counts[self._spellings.setdefault(folded(label), label)] += count
         found: Labels = np.array(labels, object)[codes]
         return found
 
     def has(self, label: str) -> bool:
-        return _folded(label) in self._spellings
+        return folded(label) in self._spellings
 
     def look_alikes(self) -> tuple[str, str] | None:
         """Two labels, such as "male" and "male.", that differ in what may be a slip."""

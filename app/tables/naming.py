@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 from app.errors import quoted
 from app.tables.errors import TableError
-from app.tables.names import canonical
 from app.tables.table import Table
 from app.tables.times import SECONDS
 from app.tables.wanted import Wanted
@@ -78,11 +77,7 @@ def of_dates(table: Table, columns: Sequence[int], is_dictionary: bool) -> str:
     return _timed(table.label(columns[0]), table.options.time_unit)
 
 
-def respelt(own: dict[int, str], declared: Sequence[str]) -> dict[int, str]:
-    """A sparse session's declared names match in any letter case, as other sessions' do."""
-    present = set(own.values())
-    free = {canonical(name): name for name in declared if name not in present}
-    known = set(declared)
-    return {
-        i: name if name in known else free.pop(canonical(name), name) for i, name in own.items()
-    }
+def held_columns(table: Table, session: Wanted) -> set[int]:
+    """Those that a sparse session has already. Leaving one out would make its cells zeros."""
+    names = {*(session.features or ()), *session.columns} if session.is_sparse else ()
+    return {index for index, name in enumerate(table.names) if name in names}

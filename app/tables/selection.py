@@ -70,7 +70,9 @@ class Selection:
         self._start_pass()
 
     def _start_pass(self) -> None:
-        self.categories = Categories(self.table, self._labelled, self.wanted.is_new)
+        self.categories = Categories(
+            self.table, self._labelled, self.wanted.is_new, self._decimal_of_labels()
+        )
         self.gaps = Gaps(self.table, self.roles, self._columns + self._labelled)
         self.watch = Watch(self.table, self.roles, self.wanted, self._columns)
         self.skipped, self._last_line = 0, self.table.layout.first_line
@@ -100,6 +102,12 @@ class Selection:
             ("decimal", "point"),
             ("decimal", "comma"),
         )
+
+    def _decimal_of_labels(self) -> Decimal:
+        """That of the numbers. Where those are all whole, semicolons point to a comma."""
+        marks = {self._options.decimal or self.roles.surveys[i].decimal for i in self._numeric}
+        is_likely = self.table.delimiter == ";" and "point" not in marks
+        return "comma" if "comma" in marks or is_likely else "point"
 
     def _numbers(self, block: Cells) -> Floats:
         values = np.empty((len(self._numeric), len(block)))

@@ -25,14 +25,22 @@ class Wanted:
     """Whether the session takes any columns, by their names."""
     exists: bool = False
     """For a sparse session, which has no count to show it."""
+    columns: Sequence[str] = ()
+    """Those that a growing session has by now, such as `age` and `site=north`."""
 
     @classmethod
     def rows(
-        cls, p: int, features: Sequence[str] | None, categories: Sequence[str], is_sparse: bool
+        cls,
+        p: int,
+        features: Sequence[str] | None,
+        categories: Sequence[str],
+        is_sparse: bool,
+        columns: Sequence[str] = (),
     ) -> "Wanted":
         """For a session that exists, and has no dictionary."""
         count = None if is_sparse else len(features) if features else p
-        return cls(count, features, categories=categories, is_sparse=is_sparse, exists=True)
+        wanted = cls(count, features, categories=categories, is_sparse=is_sparse)
+        return replace(wanted, exists=True, columns=columns)
 
     @property
     def takes_time(self) -> bool:

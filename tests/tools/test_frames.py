@@ -64,6 +64,28 @@ def test_a_frame_creates_its_session_and_text_becomes_categories(client, sid, fo
     assert (receipt.n, receipt.skipped) == (119, 1)
 
 
+@every_form
+def test_numbers_held_as_text_are_numbers_unless_they_are_codes(client, sid, form):
+    frame = SITES.assign(post=np.where(SITES["on"], "02134", "10001"), y=Y).drop(columns="on")
+    texts = frame.astype(str)
+    for cell, cause in (("", "is missing"), ("nan", "is missing"), ("ERR", "is 'ERR'")):
+        with pytest.raises(InvalidRequestError, match=f"row 7: 'load' {cause}"):
+            client.send(sid, form(texts.assign(load=texts["load"].mask(Y[7] == Y, cell))), "y")
+    client.send(sid, form(texts), "y")
+    holed = texts.assign(load=texts["load"].mask(Y[7] == Y, "NA"))
+    assert client.send(sid, form(holed), "y", on_missing="skip").skipped == 1
+    assert client.session(sid).categories == ["site", "post"]
+    assert_allclose(client.theta(sid, "ls").theta[:2], [-5, 2])
+    assert_allclose(client.predict(sid, form(texts), estimate="ls").y, Y, atol=1e-7)
+
+
+@every_form
+def test_a_sparse_sessions_names_are_exact(client, sid, form):
+    client.create(sid, features=["a"], sparse=True)
+    client.send(sid, form(pandas.DataFrame({"A": [1.0, 2.0]})), [2, 4])
+    assert client.theta(sid).features == ["a", "A"]
+
+
 def test_a_frame_that_shares_no_name_goes_by_position(client, sid):
     client.create(named := f"{sid}-named", features=["1", "2"])
     client.create(counted := f"{sid}-p", p=2)

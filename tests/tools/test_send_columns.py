@@ -140,6 +140,25 @@ def test_a_sparse_session_takes_the_columns_that_each_file_has(send, http, clien
     assert "the cell is missing" in send("a,b,y\n1,,2\n2,1,4\n1,1,1\n", status=1)
 
 
+@pytest.mark.parametrize("name", ["declared", "grown"])
+def test_a_sparse_sessions_own_column_is_never_left_out(send, http, client, path, sid, name):
+    client.create(sid, features=["a", "declared"], sparse=True)
+    client.send(sid, [{"grown": 1}], [1])
+    for cells in ([""], ["NA"], ["off"], ["off"] * 8, ["5"] + [""] * 20):
+        body = f"a,{name},y\n" + "".join(f"{i},{cell},3\n" for i, cell in enumerate(cells))
+        for query in ("", "text_columns=skip", "categories=auto"):
+            answer = http.post(f"{path}/samples?{query}", content=body, headers=CSV)
+            assert answer.status_code == 422
+            assert f"column '{name}'" in answer.json()["detail"]
+        assert f"column '{name}'" in send(body, status=1)
+    assert "Sent 1 rows" in send(body, "--skip-missing")
+    send(f"a,{name},new,y\n1,2,,3\n1,4,,5\n", "--where", f"{name}=2")
+    estimate = client.theta(sid, "ls")
+    assert estimate.features == ["a", "declared", "grown"]
+    slope = 3 / 5 if name == "declared" else 16 / 26
+    assert estimate.theta[0] == pytest.approx(3 - 2 * slope)
+
+
 def test_theta_shows_the_units_that_the_file_gave(send, service, client, sid, capsys):
     send("load,level\nkW,m\n1,2\n2,4.1\n3,5.9\n4,8\n", "--target", "level")
     assert client.session(sid).units == {"load": "kW", "level": "m"}

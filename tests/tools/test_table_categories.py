@@ -173,10 +173,10 @@ def test_a_label_called_average_in_the_last_rows_is_no_summary(monkeypatch):
     assert "summary row ('Total')" in refusal(total.replace("Average", "Fair"), categories=["auto"])
 
 
-def test_a_sparse_session_takes_any_columns_in_its_own_spelling():
-    sparse = Wanted.rows(2, ["Age", "site", "shift"], ["site", "shift"], is_sparse=True)
+def test_a_sparse_session_takes_any_columns_by_their_exact_names():
+    sparse = Wanted.rows(2, ["Age", "site", "Zone"], ["site", "Zone"], is_sparse=True)
     selection = select(TEXT, sparse, text_columns="skip")
-    assert selection.features == ["site", "Age", "zone"]
+    assert selection.features == ["site", "age", "zone"]
     assert np.array_equal(matrix(selection), FRAME[["age", "zone", "y"]])
     assert "no header" in refusal("1,2\n3,4\n", sparse)
 

@@ -4,6 +4,8 @@ A missing one is refused. With `skips` it becomes NaN or None, for the service t
 """
 
 import numbers
+import re
+from collections import Counter
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
@@ -15,6 +17,8 @@ from olspice.client.results import Array
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _TIMES = (date, timedelta, np.datetime64, np.timedelta64)
+_NO_NUMBER = frozenset({"", "nan", "<na>", "na", "n/a", "#n/a", "none", "null"})
+_LEADING_ZERO = re.compile(r"\s*[+-]?0[0-9]+\s*")
 
 
 def is_missing(value: Any) -> bool:
@@ -40,7 +44,16 @@ def are_sound(values: Array, skips: bool) -> Array:
     return found
 
 
+def _parsed(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def as_number(value: Any, row: int, name: str, skips: bool = False) -> complex:
+    if isinstance(value, str):
+        value = None if value.strip().lower() in _NO_NUMBER else _parsed(value)
     if skips and is_missing(value):
         return np.nan
     if _is_number(value) and not (isinstance(value, int) and value.bit_length() > 1000):
@@ -51,7 +64,7 @@ def as_number(value: Any, row: int, name: str, skips: bool = False) -> complex:
 
 
 def as_numbers(values: Array, name: str, skips: bool = False) -> Array:
-    """True counts as 1."""
+    """True counts as 1, and text as the number that it spells."""
     if holds_times(values):
         raise InvalidRequestError(f"{name} holds dates or times, which only a dictionary's x can")
     if values.dtype.kind not in "biufc":
@@ -76,14 +89,15 @@ def as_label(value: Any, row: int, name: str, skips: bool = False) -> str | None
         return str(value).lower()
     elif isinstance(value, str | int | np.integer):
         return str(value)
-    elif isinstance(value, float | np.floating) and abs(float(value)) <= 2**53 and value % 1 == 0:
-        return str(int(value))
-    raise _refusal(row, name, value, "text, a boolean or a whole number")
+    elif isinstance(value, float | np.floating) and np.isfinite(value):
+        return str(int(value) if abs(float(value)) <= 2**53 and value % 1 == 0 else value)
+    raise _refusal(row, name, value, "text, a boolean or a finite number")
 
 
 def as_labels(column: Column, name: str, skips: bool) -> list[str | None]:
     """A categorical column's labels may be anything, such as the intervals of `pandas.cut`."""
-    values = column.values.tolist()
+    # As Python's own float, a float32's 0.1 would be spelt 0.10000000149011612.
+    values = list(column.values) if column.values.dtype.kind == "f" else column.values.tolist()
     if column.is_categorical:
         values = [value if is_missing(value) else _spelt(value) for value in values]
     if set(map(type, values)) == {str} and all(map(str.strip, set(values))):
@@ -92,17 +106,27 @@ def as_labels(column: Column, name: str, skips: bool) -> list[str | None]:
 
 
 def _spelt(value: Any) -> Any:
-    is_whole = isinstance(value, int) or (isinstance(value, float) and value.is_integer())
-    return value if is_whole else str(value)
+    return value if isinstance(value, int | float | np.floating) else str(value)
 
 
 def holds_labels(column: Column) -> bool:
-    """Whether a new session takes the column as a category. Booleans are 0 and 1 there."""
-    if column.values.dtype.kind != "O" or column.is_categorical:
-        return column.is_categorical or column.values.dtype.kind in "UT"
-    # Numbers with a stray word among them are refused, and not made into a label each.
-    kinds = [isinstance(value, str) for value in column.values.tolist()]
-    return 2 * sum(kinds) > len(kinds) or (any(kinds) and not any(map(_is_number, column.values)))
+    """Whether a new session takes the column as a category. Booleans are 0 and 1 there.
+
+    Numbers stay numbers when held as text or among stray words, but codes such as 02134 do not.
+    """
+    if column.is_categorical or column.values.dtype.kind not in "OUT":
+        return column.is_categorical
+    values = column.values.tolist()
+    texts = Counter(value for value in values if isinstance(value, str))
+    if any(map(_LEADING_ZERO.fullmatch, texts)):
+        return True
+    words = 0
+    figures = sum(not isinstance(v, str) and _is_number(v) and not is_missing(v) for v in values)
+    for text, count in texts.items():
+        if not is_missing(value := _parsed(text)):
+            words += count * isinstance(value, str)
+            figures += count * isinstance(value, float)
+    return words >= max(figures, 1)
 
 
 def holds_times(values: Array) -> bool:

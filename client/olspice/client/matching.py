@@ -73,13 +73,11 @@ def _lacking(names: Sequence[str], columns: Sequence[Column]) -> InvalidRequestE
 
 def _chosen(columns: Sequence[Column], shape: Shape, is_ordered: bool) -> dict[str, Column]:
     """The columns under the session's names, in its order. Empty if the session has no names."""
-    found = _by_name(columns, shape.names)
-    if shape.is_sparse:
+    if shape.is_sparse:  # Names are exact here, as one in another case is another column.
         if any(column.name is None for column in columns):
             raise InvalidRequestError("a sparse session takes its columns by name")
-        taken = set(map(id, found.values()))
-        others = [column for column in columns if id(column) not in taken]
-        return found | _by_name(others, [str(column.name) for column in others])
+        return _by_name(columns, [str(column.name) for column in columns])
+    found = _by_name(columns, shape.names)
     if len(found) == len(shape.names):
         if not shape.names and not is_ordered and len(columns) > 1:
             raise InvalidRequestError("the session has no names to match: send rows as lists")
