@@ -29,9 +29,9 @@ class ColumnNames:
     def __init__(
         self, features: Sequence[str], categories: Sequence[str] = (), is_sparse: bool = False
     ) -> None:
-        for given, what in ((features, "features"), (categories, "categories")):
-            if isinstance(given, str) or not all(isinstance(name, str) for name in given):
-                raise InvalidInputError(f"{what} must be a list of names")
+        names = (*features, *categories) if categories or is_sparse else ()
+        if isinstance(categories, str) or not all(isinstance(name, str) for name in names):
+            raise InvalidInputError("features and categories must be lists of names")
         listed = set(features)
         undeclared = [name for name in dict.fromkeys(categories) if name not in listed]
         if undeclared and not is_sparse:
@@ -131,3 +131,11 @@ def as_columns(chosen: Any, p: int, names: ColumnNames | None, field: str) -> In
             raise InvalidInputError(f"{field}: {each!r} is not the name of a feature")
         indices += found
     return as_support(indices, p, field)
+
+
+def picked_up_names(names: Any, p: int) -> ColumnNames:
+    """From the manifest of a model with `p` that was given a frame, or else ValueError."""
+    is_text = isinstance(names, list) and all(isinstance(name, str) for name in names)
+    if not (is_text and len(names) == len(set(names)) == p):
+        raise ValueError("its columns do not match p")
+    return ColumnNames(names)

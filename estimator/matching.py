@@ -1,7 +1,7 @@
 """Matching what a program gives as h to a model's columns: by name if it can, else by position."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,21 @@ from estimator.named_rows import NamedRows
 _PLAIN = frozenset({float, int, str, bool})
 
 
-def names_of(table: Mapping[str, Array], data: Any) -> ColumnNames:
-    """The columns that `data` asks for, given as a `table`. One that holds text is a category."""
-    declared = frames.declared_categories(data)
-    categories = [name for name in table if name in declared or _holds_text(table[name])]
+def names_of(table: Mapping[str, Array], declared: Collection[str]) -> ColumnNames:
+    """The columns that a table asks for. Those with text are categories, beside the `declared`."""
+    categories = [name for name in table if name in declared or _holds_labels(table[name])]
     return ColumnNames(list(table), categories)
 
 
-def _holds_text(column: Array) -> bool:
-    kind = column.dtype.kind
-    return kind in "UT" or (kind == "O" and any(isinstance(each, str) for each in column))
+def _holds_labels(column: Array) -> bool:
+    """Not if it is mostly numbers, which may be text. A leading zero marks a postcode."""
+    if column.dtype.kind not in "OUT":
+        return False
+    present = [each for each in column.tolist() if not frames.is_absent(each)]
+    texts = [each.strip() for each in present if isinstance(each, str)]
+    words = sum(bool(text) and not frames.spells_number(text) for text in texts)
+    is_code = any(len(text) > 1 and text[0] == "0" and text.isdigit() for text in texts)
+    return is_code or 0 < len(present) - texts.count("") <= 2 * words
 
 
 def _check_name(name: Any, columns: ColumnNames) -> None:
@@ -122,7 +127,7 @@ def _table_for(h: Any, columns: ColumnNames) -> dict[str, Array] | None:
         return table
     table = frames.respelt(table, columns.features)
     is_shared = any(name in table for name in columns.features)
-    return table if is_shared or isinstance(h, Mapping | list | tuple) else None
+    return table if is_shared or frames.is_unordered(h) else None
 
 
 def matched(h: Any, columns: ColumnNames, dtype: DTypeLike) -> Array | NamedRows:

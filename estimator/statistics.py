@@ -1,6 +1,7 @@
 """A snapshot of the sufficient statistics, from which every estimate is computed."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -138,6 +139,13 @@ class Statistics:
         statistics = cls(moments, None, hints)
         statistics._unfolded = _Unfolded(triangle, is_complete, held, totals)
         return statistics
+
+    def without(self, columns: list[int]) -> Self:
+        """The same, with these columns marked as empty, so that every solver leaves them out."""
+        reduced, norms = copy.copy(self), self.moments.norms.copy()
+        norms[columns] = 0
+        reduced.moments = replace(self.moments, norms=norms)
+        return reduced
 
     def unfolded_buffers(self) -> Buffers | None:
         """New buffers in which to sweep without building Γ, or None if Γ was given whole."""

@@ -69,9 +69,9 @@ async def export_state(call: Call) -> Response:
 async def restore_state(call: Call) -> Response:
     """Restore an exported state under an unused id."""
     service, body = call.service, await call.body("max_state_bytes")
-    spec, sources = await service.compute.run(state_spec, body, service.settings)
+    spec, sources = await service.compute.run(state_spec, body, service.settings, True)
     claim = state_claim(spec, spec, service.settings)
-    state, n, rmse = await _checked(call, body, spec)
+    state, n, rmse = await _checked(call, body, spec, None if claim else spec.features)
     record, is_new = await service.sessions.create(
         call.session_id, spec, state, n, sources, claim=claim
     )

@@ -106,6 +106,11 @@ class Polynomial(SeveralInputs):
         """The columns that hold this input alone."""
         return np.array([self._columns[(place,) * (k + 1)] for k in range(self.degree)])
 
+    def multiples_of(self, column: int) -> list[int]:
+        """The columns that have this power of one input as a factor."""
+        place, power = self._factors[column][0], len(self._factors[column])
+        return [i for i, factors in enumerate(self._factors) if factors.count(place) >= power]
+
     def _shifted(self, x: Array) -> Array:
         shifted: Array = x.reshape(len(x), self.width) - self.origin
         return shifted

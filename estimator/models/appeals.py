@@ -95,3 +95,27 @@ def late_effect(
             return agrees, fitted
         agrees[rows[np.argmax(misses)]] = False
     return np.zeros(len(table), bool), fitted
+
+
+def with_lone_columns(verdict: Verdict, table: Array, weights: Reals) -> Verdict:
+    """Also trust the rows that alone move in some column, if they agree on its coefficient.
+
+    A label with a large effect has values of y that look wild, so a trial's first fit leaves all
+    its rows out, and no later fit can learn of it.
+    """
+    trust, fitted = verdict.trust.copy(), verdict.fitted
+    used, aside = table[trust > 0], np.flatnonzero(trust == 0)
+    is_quiet = (used[:, :-1] == used[0, :-1]).all(axis=0)
+    moves = (table[aside, :-1] != used[0, :-1]) & is_quiet
+    # A y that was also set aside where no such column moved is a mark for "no reading".
+    is_lone = moves.any(axis=1)
+    is_lone &= ~np.isin(table[aside, -1], table[aside[~is_lone], -1])
+    aside, columns = aside[is_lone], moves[is_lone].argmax(axis=1)
+    unmoved = np.zeros(len(is_quiet))
+    for column in np.unique(columns):
+        places = aside[columns == column]
+        agrees, fitted = late_effect(
+            table[places], weights[places], used, unmoved, fitted, verdict.scale
+        )
+        trust[places[agrees]] = 1
+    return verdict._replace(trust=trust, fitted=fitted)

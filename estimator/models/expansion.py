@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Literal
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -20,6 +21,7 @@ from estimator.models.online import OnlineSpice
 from estimator.models.openings import Openings
 from estimator.models.raw_inputs import by_place, without_holes
 from estimator.models.recursion import sample_dtype
+from estimator.models.response import ASSUMED_PAST, lacks_past
 from estimator.models.sources import as_runs
 from estimator.solvers import Estimate, Solver, UncertainEstimate
 from estimator.state.manifest import Saved
@@ -260,6 +262,9 @@ class DictionarySpice(OnlineSpice):
         if not len(inputs):
             return np.zeros((3, 0), self.dtype)
         history = None if source is None else self.histories.get(source)
+        is_demanding = source is not None or level
+        if is_demanding and isinstance(arx := self.dictionary, Arx) and lacks_past(arx, history):
+            warn(f"{ASSUMED_PAST.code}: {ASSUMED_PAST.detail}", stacklevel=3)
         weights = as_weights(weight, len(inputs))
         with np.errstate(over="ignore", invalid="ignore"):
             found = predictions(self.dictionary, estimate, inputs, weights, history, level)

@@ -5,12 +5,14 @@ It moves to larger memory only when those run out, at a sample that their order 
 """
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from estimator.arrays import Array, Indices, Reals
 from estimator.columns import ColumnNames, room_for
+from estimator.errors import MergeError
 from estimator.models.rearranging import ZERO, rearrange, widen
 from estimator.named_rows import NamedRows, blocks
 
@@ -63,9 +65,17 @@ def matched_for_merge(model: "Recursion", other: _Model) -> _Model:
     """`other` with the columns of `model`, which first gains those that it lacks."""
     ours, theirs = model.columns, other.columns
     if not (ours and theirs):
+        model.columns = ours or theirs
         return other
     if ours.grows:
         take_columns(model, ours := ours.with_names(theirs.names))
-    elif ours.names == theirs.names or set(ours.names) != set(theirs.names):
-        return other  # Names that were only picked up from frames need not agree.
+    elif ours.names == theirs.names or ours.known != theirs.known:
+        return other
     return in_order_of(ours, model.width, other)
+
+
+def check_names_agree(features: Sequence[str], theirs: ColumnNames | None) -> None:
+    """Names that a model picked up from a frame must be these features, or else none of them."""
+    lacking = set(features) - (theirs.known if theirs else set())
+    if 0 < len(lacking) < len(features):
+        raise MergeError(f"the column {min(lacking)!r} is missing from the model to merge")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from estimator.arrays import Array, Reals, check_count
-from estimator.columns import ColumnNames, as_columns
+from estimator.columns import ColumnNames, as_columns, picked_up_names
 from estimator.errors import InvalidInputError, MergeError
 from estimator.models import growth
 from estimator.models.history import rebuilding, saving
@@ -114,9 +114,7 @@ class OnlineSpice(Recursion, Model):
         names = manifest.fields.get("columns")
         if self.columns is None and names is not None:
             with reading_manifest():
-                if len(set(names)) != self.p or len(columns := ColumnNames(names)) != self.p:
-                    raise ValueError("its columns do not match p")
-            self.columns = columns
+                self.columns = picked_up_names(names, self.p)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -133,9 +131,9 @@ class OnlineSpice(Recursion, Model):
         return self._columns() | common
 
     def _columns(self) -> dict[str, Any]:
-        return (
-            self.columns.settings if self.columns and self.features is not None else {"p": self.p}
-        )
+        if self.columns and self.columns.grows:
+            return self.columns.settings
+        return {"p": self.p} if self.features is None else {"features": self.features}
 
     def online(self) -> Estimate:
         """The running estimate, with its intercept and warnings."""
@@ -275,6 +273,8 @@ class OnlineSpice(Recursion, Model):
         if other is self:
             raise MergeError("a model cannot be merged with itself")
         check_mergeable(self.settings, other.settings)
+        if self.features and "p" in other.settings:
+            growth.check_names_agree(self.features, other.columns)
         other = growth.matched_for_merge(self, other)
         if self.screening and other.n:
             self.screening.settle()

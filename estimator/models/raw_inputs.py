@@ -39,18 +39,19 @@ def _column(column: Array, name: str, time_unit: str | None, skips: bool) -> Arr
 
 def _chosen(x: Any, columns: Mapping[str, Array], names: list[str] | None) -> list[str] | None:
     """The columns that make x. A frame that has none of the `names` is read by position."""
-    is_dict = isinstance(x, Mapping) or frames.as_records(x)
+    is_dict = frames.is_unordered(x)
     if names and (is_dict or not columns.keys().isdisjoint(names)):
         frames.require_columns(columns, names)
         return names
     if is_dict and len(columns) != 1:
         raise InvalidInputError("x has names, but this dictionary's inputs have none: give a list")
-    return list(columns) if is_dict or hasattr(x, "columns") else None
+    return list(columns) if is_dict or frames.is_frame(x) else None
 
 
 def by_place(x: Any, dictionary: Dictionary, time_unit: str | None, skips: bool = False) -> Any:
     """Numbers in the dictionary's order. With `skips`, a missing one is no error."""
-    columns = frames.named_columns(x)
+    if (columns := frames.named_columns(x)) is not None:
+        columns = frames.respelt(columns, dictionary.input_names or ())
     if columns is None or not (names := _chosen(x, columns, dictionary.input_names)):
         return frames.dates_as_numbers(x, time_unit)
     picked = [_column(columns[name], name, time_unit, skips) for name in names]

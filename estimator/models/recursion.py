@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from estimator import kernels
+from estimator import frames, kernels
 from estimator.arrays import Array, Indices, Reals, as_rows, as_values, as_weights, check_count
 from estimator.columns import ColumnNames
 from estimator.errors import InvalidInputError
-from estimator.frames import is_series, named_columns
 from estimator.kernels.buffers import allocate
 from estimator.kernels.records import NEVER
 from estimator.matching import matched, names_of
@@ -110,9 +109,12 @@ class Recursion:
         `weight` is an inverse noise variance. `source` names the device, of all rows or of each.
         `at` is the time of arrival that a model with history notes.
         """
-        columns = self.columns or self._names_in(H)
-        rows = matched(H, columns, self.dtype) if columns else as_rows(H, self.p, self.dtype)
-        values, weights = as_values(y, len(rows), self.dtype), as_weights(weight, len(rows))
+        takes_any = self.columns.is_sparse if self.columns else not self.p
+        given = frames.without_target(H, y) if takes_any else H
+        columns = self.columns or self._names_in(given)
+        rows = matched(given, columns, self.dtype) if columns else as_rows(H, self.p, self.dtype)
+        values = as_values(frames.as_target(y), len(rows), self.dtype)
+        weights = as_weights(weight, len(rows))
         runs = as_runs(source, len(rows))
         self._expect(at, len(rows))
         if columns and not self.columns:
@@ -121,15 +123,16 @@ class Recursion:
 
     def _names_in(self, data: Any) -> ColumnNames | None:
         """For a model with no names: those of `data`, by which later data will be matched."""
-        if (table := named_columns(data)) is None:
+        if (table := frames.named_columns(data)) is None:
             if not self.p:
                 raise InvalidInputError("a model with no p needs values that have names")
             return None
         if len(table) != (self.p or max(len(table), 1)):
-            if is_series(data):  # It may be a row that has only a name of its own.
+            if frames.is_series(data):  # It may be a row that has only a name of its own.
                 return None
             raise InvalidInputError(f"row 0: h has {len(table)} values, but p is {self.p}")
-        columns = names_of(table, data)
+        # With a given p, numbers stay numbers, or theta would not have that length.
+        columns = names_of(table, () if self.p else frames.declared_categories(data))
         return ColumnNames(columns.features) if self.n else columns
 
     def _adopt(self, columns: ColumnNames) -> None:

@@ -15,11 +15,38 @@ from estimator.statistics import Statistics
 _Estimate = TypeVar("_Estimate", bound=Estimate)
 
 
+def _without_repeated_powers(polynomial: Polynomial, statistics: Statistics) -> Statistics:
+    """An input with only k values has no power from k on that its lower ones do not make up.
+
+    What each power adds to those below it then falls off a cliff. Far from zero it fades steadily.
+    """
+    moments, repeated = statistics.moments, []
+    for place in range(polynomial.width * (moments.has_intercept and polynomial.degree > 1)):
+        if not moments.norms[columns := polynomial.powers_of(place)][0]:
+            continue
+        if not moments.norms[columns[1]]:  # The input is ±1, or the like.
+            repeated += polynomial.multiples_of(int(columns[1]))
+            continue
+        columns = columns[moments.norms[columns] > 0]
+        offset = abs(moments.mean_h[place]) ** 2 * moments.weight / moments.norms[place] ** 2
+        gram = statistics.unit_gram(columns)
+        for k in range(1, len(columns)):
+            before = gram[k - 1, k - 1].real
+            if before < 1e-7 * (1 + offset):
+                break
+            gram = gram - np.outer(gram[:, k - 1], gram[k - 1]) / before
+            if gram[k, k].real < 1e-12:
+                repeated += polynomial.multiples_of(int(columns[k]))
+                break
+    return statistics.without(repeated) if repeated else statistics
+
+
 def _far_from_origin(polynomial: Polynomial, statistics: Statistics) -> tuple[Caveat, ...]:
     """The powers of an input that is far from zero look alike, so Γ loses what tells them apart.
 
     A sparse estimate then leaves the higher terms out, and no check on Γ can miss them.
     """
+    statistics = _without_repeated_powers(polynomial, statistics)
     moments = statistics.moments
     if polynomial.degree < 2 or moments.n <= polynomial.degree:
         return ()
@@ -79,6 +106,9 @@ def reviewed(estimate: _Estimate, dictionary: Dictionary, statistics: Statistics
 
 def with_review(solver: Solver, dictionary: Dictionary) -> Solver:
     def solve(statistics: Statistics, *arguments: Any, **options: Any) -> Estimate:
-        return reviewed(solver.solve(statistics, *arguments, **options), dictionary, statistics)
+        solved = statistics
+        if isinstance(dictionary, Polynomial) and solver.has_intervals:
+            solved = _without_repeated_powers(dictionary, statistics)
+        return reviewed(solver.solve(solved, *arguments, **options), dictionary, statistics)
 
     return replace(solver, solve=solve) if needs_review(dictionary) else solver

@@ -185,6 +185,7 @@ class Screening:
         verdict = judge(rows, weights, slots, self._model.has_intercept, self._least_scale(weights))
         if verdict is None:
             return
+        verdict = appeals.with_lone_columns(verdict, rows, weights)
         self._adopt(verdict, slots)
         before, used = notes["trust"], verdict.trust > 0
         is_similar = (used == (before > 0)) & (np.abs(verdict.trust - before) < 0.75)

@@ -56,7 +56,7 @@ def _without_shrinkage(terms: Terms, theta: Array, budget: Budget) -> Array:
     if UNRESOLVED not in found or len(support) > min(terms.n / 2, FEW_COLUMNS):
         return theta
     fit = fit_freely(statistics, budget, support)
-    is_allowed = not (terms.nonnegative and fit["theta"].min() < 0)
+    is_allowed = not (terms.nonnegative and fit["theta"].min(initial=0) < 0)
     return fit["theta"] if is_allowed and np.isfinite(fit["std_error"]).all() else theta
 
 

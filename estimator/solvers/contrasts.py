@@ -1,6 +1,5 @@
 """Leaving each category's baseline out of an unpenalised fit, which would else be singular."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
@@ -52,11 +51,7 @@ def from_baselines(selects: bool) -> Callable[[_Solve], _Solve]:
         def contrasted(statistics: Statistics, budget: Budget, *given: Any, **options: Any) -> Any:
             if not (baselines := _baselines(statistics, budget, selects, options)):
                 return solve(statistics, budget, *given, **options)
-            # Every solver leaves out a column whose norm is zero.
-            reduced, norms = copy.copy(statistics), statistics.moments.norms.copy()
-            norms[list(baselines.values())] = 0
-            reduced.moments = replace(statistics.moments, norms=norms)
-            found = solve(reduced, budget, *given, **options)
+            found = solve(statistics.without(list(baselines.values())), budget, *given, **options)
             return replace(found, _coding=Coding(label_shares(statistics), baselines))
 
         return cast(_Solve, contrasted)

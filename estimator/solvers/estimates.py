@@ -158,7 +158,9 @@ class Estimate:
         ]
 
     def _table(self) -> Table:
-        title = f"{self.name} estimate from {self.n_used:,} samples: noise {self.noise_std:.4g}"
+        title = f"{self.name} estimate from {self.n_used:,} samples"
+        title += f" ({self.set_aside:,} set aside)" * bool(self.set_aside)
+        title += f": noise {self.noise_std:.4g}"
         title += "" if self.r_squared is None else f", R² {self.r_squared:.4g}"
         baselines = list(self._coding.baselines.values()) if self._coding else []
         intercept = self.intercept + self.theta[baselines].sum()

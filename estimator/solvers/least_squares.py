@@ -69,7 +69,9 @@ def fit_support(
 ) -> dict[str, Any]:
     """`fit_freely`, with a warning that ends in `advice` if all columns would fit much better."""
     fields = fit_freely(statistics, budget, support, *warnings)
-    while nonnegative and fields["theta"].min() < 0:  # By rounding, where the optimum is zero
+    while (
+        nonnegative and fields["theta"].min(initial=0) < 0
+    ):  # By rounding, where the optimum is zero
         fields = fit_freely(statistics, budget, np.flatnonzero(fields["theta"] > 0), *warnings)
     theta = fields["theta"]
     found = underfit(statistics, statistics.residual_energy(theta), budget, advice, theta)

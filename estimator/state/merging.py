@@ -27,6 +27,8 @@ def check_mergeable(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> None:
         names.discard("time_unit")
     if ours.get("sparse") and "features" in theirs:  # Any name can be added, or be absent.
         names -= {"features", "sparse"}
+    if len(ours.get("features", ())) == theirs.get("p") and not names & {"categories", "sparse"}:
+        names -= {"features", "p"}  # A frame makes a named session, but leaves a model its p.
     for name in ("features", "categories"):  # Columns are matched by name.
         if set(ours.get(name, ())) == set(theirs.get(name, ())):
             names.discard(name)

@@ -248,3 +248,10 @@ def test_the_cascaded_tanks_validate_from_raw_inputs():
     model = fitted(table[:, 0], table[:, 2], Arx(taps=100))
     errors = model.predict(table[:, 1]) - table[:, 3]
     assert max(np.mean(errors**2), np.mean(errors[99:] ** 2)) < 0.70**2
+
+
+def test_the_library_warns_of_a_source_whose_past_it_has_not_seen():
+    model = DictionarySpice(Arx(taps=3))
+    model.observe(u := np.random.default_rng(0).normal(size=50), 2 * u, source="pump")
+    with pytest.warns(UserWarning, match="assumed_past"):
+        model.predict([1.0], source="pmup")

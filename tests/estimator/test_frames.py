@@ -5,10 +5,22 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
-from olspice import InvalidInputError, OnlineLasso, OnlineRLS, OnlineSpice, Spectrum, dumps, loads
+from olspice import (
+    ConflictError,
+    DictionarySpice,
+    InvalidInputError,
+    OnlineLasso,
+    OnlineRLS,
+    OnlineSpice,
+    Polynomial,
+    Spectrum,
+    dumps,
+    loads,
+)
 
 ROWS = np.random.default_rng(0).normal(size=(50, 2))
 Y = ROWS @ [2, -7]
@@ -19,6 +31,9 @@ FORMS = {
     "polars": pl.DataFrame,
     "dict": dict,
     "records": lambda data: pd.DataFrame(data).to_dict("records"),
+    "arrow": pa.table,
+    "tuples": lambda data: list(pd.DataFrame(data).itertuples(index=False)),
+    "rows": lambda data: [row for _, row in pd.DataFrame(data).iterrows()],
 }
 
 
@@ -124,3 +139,46 @@ def test_the_papers_competitors_match_names_too(kind):
     for columns in (["temp", "load"], ["load", "temp"]):
         model.update(frame[columns], Y)
     assert_allclose(model.theta, [2, -7])
+
+
+def test_numbers_as_names_and_other_spellings_are_matched_too():
+    model = OnlineSpice(features=["2020", "2021"])
+    model.update(pd.DataFrame({2021: ROWS[:, 1], 2020: ROWS[:, 0]}), pd.DataFrame({"y": Y}))
+    curve = DictionarySpice(Polynomial(["temp", "load"], degree=1))
+    curve.observe(pd.DataFrame(SWAPPED).rename(columns=str.upper), Y)
+    assert_allclose([model.ls().theta, curve.ls().theta], [[2, -7]] * 2)
+
+
+def test_a_first_frame_is_read_as_it_was_meant():
+    frame = pd.DataFrame({"text": ROWS[:, 0].astype(str), "zip": ["01", "20"] * 25, "y": Y})
+    frame["band"] = pd.cut(ROWS[:, 1], [-9, 0, 9])
+    model = OnlineSpice()
+    model.update(frame, frame.y)
+    assert model.features == ["text", "zip", "band"]
+    assert {"text", "zip=01", "band=(0, 9]"} < set(model.ls().features)
+    frame.loc[49, "text"] = "n/a"
+    with pytest.raises(InvalidInputError, match="row 49: 'text' is 'n/a'"):
+        OnlineSpice().update(frame, frame.y)
+
+    sized = OnlineSpice(1)
+    sized.update(pd.DataFrame({"gear": pd.Categorical([3, 5])}), [6, 10])
+    assert_allclose(sized.ls().theta, [2])
+
+
+def test_a_session_heeds_the_names_that_a_model_picked_up(client, sid):
+    frame, models = pd.DataFrame(ROWS, columns=["temp", "load"]), [OnlineSpice(2) for _ in "abc"]
+    for model, given in zip(models, (frame, frame[["load", "temp"]], ROWS), strict=True):
+        model.update(given, Y)
+    client.send(f"{sid}-sent", frame, Y)
+    client.create(f"{sid}-p", p=2)
+    client.restore(f"{sid}-restored", dumps(models[0]))
+    client.send(f"{sid}-restored", frame[["load", "temp"]], Y)
+    for name in ("sent", "p", "restored"):
+        for model in models:
+            client.merge(f"{sid}-{name}", dumps(model))
+        assert_allclose(client.theta(f"{sid}-{name}", "ls").theta, [2, -7])
+    odd = OnlineSpice(2)
+    odd.update(frame.rename(columns={"temp": "other"}), Y)
+    with pytest.raises(ConflictError, match="'temp' is missing"):
+        client.merge(f"{sid}-sent", dumps(odd))
+    assert client.merge(f"{sid}-p", dumps(odd)).n == client.theta(f"{sid}-p").n == 200

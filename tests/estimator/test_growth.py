@@ -258,7 +258,8 @@ def test_an_unseen_label_warns_and_is_predicted_as_the_average():
 def test_a_sparse_model_can_be_read_before_it_has_a_column():
     model = OnlineSpice(sparse=True, intercept=True, history=True)
     for mean in (0, 2):
-        for estimate in (model.online(), model.auto(), model.refit(), model.ls(last=5)):
+        others = model.ls(last=5), model.ls(nonnegative=True), model.auto(nonnegative=True)
+        for estimate in (model.online(), model.exact(), model.refit(), *others):
             assert (estimate.features, estimate.predict({})) == ([], mean)
         model = loads(dumps(model))
         model.update([{}, {}], [1, 3])
@@ -293,3 +294,19 @@ def test_a_table_sorted_by_label_is_no_drift_but_a_jump_in_it_is(sweeps):
         assert codes(model.auto()) == []
         model.update({"age": age[::10], "site": sites[::10]}, (y + 50 * age)[::10])
         assert "drift" in codes(model.auto())
+
+
+@pytest.mark.parametrize("shares", [[0.95, 0.05], [0.8, 0.2], [0.5, 0.3, 0.1, 0.1]])
+@pytest.mark.parametrize("n", [200, 1000])
+def test_a_robust_model_keeps_a_label_whose_effect_is_huge(shares, n):
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        age, sites = random.normal(size=n), random.choice(len(shares), n, p=shares)
+        y = age + np.array([0, 30, 1, -900])[sites] + random.normal(size=n)
+        y[np.flatnonzero(sites == 1)[1]] = 9999
+        model = OnlineSpice(
+            features=["age", "site"], categories=["site"], intercept=True, robust=True
+        )
+        model.update({"age": age, "site": sites}, y)
+        assert 1 <= model.ls().set_aside <= 3
+        assert differences(model.ls(), "site")[1]["1"] == pytest.approx(30, abs=1.5)

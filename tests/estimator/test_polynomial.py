@@ -132,3 +132,15 @@ def test_an_estimate_says_where_its_inputs_lie(intercept, low, high):
     x = np.linspace(low, high, 500)
     (found,) = fitted(x, x**2, 2, "v", intercept=intercept).ls().inputs
     assert [found["low"], found["high"]] == pytest.approx([low, high], abs=0.02)
+
+
+@pytest.mark.parametrize("levels", [[0, 1], [1, 2], [-1, 1], [10, 20, 30]])
+def test_an_input_with_few_values_has_no_powers_that_repeat_lower_ones(levels):
+    random = np.random.default_rng(0)
+    on, t = random.choice(levels, 300), random.normal(size=300)
+    model = DictionarySpice(Polynomial(["on", "t"], degree=3), intercept=True)
+    model.observe({"on": on, "t": t}, 2 * on + on * t + 0.1 * random.normal(size=300))
+    for estimate in (model.auto(), model.ls()):
+        terms = dict(zip(estimate.features, estimate.theta, strict=True))
+        assert (terms["on"], terms["on*t"]) == pytest.approx((2, 1), abs=0.06)
+        assert (terms[f"on^{len(levels)}"], estimate.warnings) == (0, ())

@@ -14,7 +14,16 @@ from tests.processes import ROOT
 
 # A layer may import only those that follow it.
 LAYERS = [
-    *("app.cli", "app.main", "app.api", "app.service", "app.sessions", "app.ingest", "app.store"),
+    *(
+        "app.cli",
+        "app.main",
+        "app.api",
+        "app.service",
+        "app.sessions",
+        "app.preview",
+        "app.ingest",
+        "app.store",
+    ),
     *("estimator.models", "estimator.state", "estimator.solvers", "estimator.statistics"),
     *("estimator.grid", "estimator.kernels", "estimator.dictionaries", "estimator.arrays"),
 ]

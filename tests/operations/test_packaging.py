@@ -33,7 +33,7 @@ def assert_does_the_job(service):
     assert ok(service.http.get("/sessions/a/theta"))["theta"] == pytest.approx(
         fitted(rows, values).theta
     )
-    for page in ("/", "/static/main.js", "/static/plotly.min.js", "/docs"):
+    for page in ("/", "/static/main.js", "/static/style.css", "/docs"):
         assert service.http.get(page).is_success
 
 

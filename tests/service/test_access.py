@@ -12,7 +12,7 @@ from tests.processes import Service
 
 SAMPLE = {"h": [1], "y": 1}
 OPEN = {
-    *("/healthz", "/readyz", "/metrics", "/", "/static", "/static/plotly.min.js"),
+    *("/healthz", "/readyz", "/metrics", "/", "/static", "/static/style.css"),
     *("/docs", "/docs/oauth2-redirect", "/openapi.json", "/static-offline-docs"),
 }
 FOR_READERS = {

@@ -23,7 +23,7 @@ GZIP = {"Content-Encoding": "gzip"}
     "route",
     [
         *("{}", "{}/theta", "{}/theta?estimate=refit", "{}/state", "{}-absent/theta", "/sessions"),
-        *("/healthz", "/readyz", "/", "/docs", "/openapi.json", "/static/plotly.min.js"),
+        *("/healthz", "/readyz", "/", "/docs", "/openapi.json", "/static/style.css"),
     ],
 )
 def test_head_gives_the_status_and_headers_of_get(http, path, route):
