@@ -9,9 +9,10 @@ from typing import TypeVar
 from app import metrics
 from app.errors import BusyError, DamagedError, ServiceError
 from app.process.logs import log
+from app.sessions.applying import apply_entries, load_stored
 from app.sessions.backlog import Backlog
 from app.sessions.compute import Compute, spawn
-from app.sessions.entries import apply_entries, is_foreseeable, load_stored
+from app.sessions.entries import is_foreseeable
 from app.store.log import Checkpoint, Entry, Position, SessionLog, View
 from estimator import InvalidStateError
 from estimator.models import Model, Spec

@@ -16,7 +16,8 @@ from app.ingest.json_samples import read_inputs
 from app.ingest.json_text import decode_json
 from app.ingest.spec import SessionSettings, requested_spec
 from app.ingest.state import read_state, state_spec
-from app.sessions.entries import apply_entries, encode_batch
+from app.sessions.applying import apply_entries
+from app.sessions.entries import encode_batch
 from app.settings import Settings
 from app.store.log import Entry, Position
 from estimator import EstimatorError, dumps
