@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -m "not packaging" -n 3 --dist loadfile
+OPERATIONS := tests/chaos tests/operations
 
-.PHONY: run kernels test lint test-packaging bench accuracy reproduce chaos clean
+.PHONY: run kernels test test-operations lint test-packaging bench accuracy reproduce chaos clean
 
 run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
 	@exec $(BIN)/olspice serve $(ARGS)
@@ -11,7 +13,10 @@ kernels: $(VENV)/.installed-test ## Once, or each test process would compile the
 	$(BIN)/python -m estimator.warm_up
 
 test: kernels
-	$(BIN)/pytest -m "not packaging" -n 3 --dist loadfile $(ARGS)
+	$(PYTEST) $(addprefix --ignore ,$(OPERATIONS)) $(ARGS)
+
+test-operations: kernels ## Crashes, failovers, clusters, full stores and upgrades
+	$(PYTEST) $(OPERATIONS) $(ARGS)
 
 lint: $(VENV)/.installed-test
 	$(BIN)/ruff check .
