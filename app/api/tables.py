@@ -82,9 +82,7 @@ async def preview_table(call: Call) -> Response:
     Nothing is stored.
     """
     options, limits = call.query(TableOptions), call.service.settings
-    return await _answer(
-        call, lambda body: suggestions.preview(csv.open_table(body, options, limits))
-    )
+    return await _answer(call, lambda body: suggestions.preview(body, options, limits))
 
 
 @endpoint(

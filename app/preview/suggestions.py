@@ -3,14 +3,18 @@
 These are first guesses for a person to correct. No estimate depends on them.
 """
 
+import contextlib
 import itertools
 from dataclasses import replace
 
 import numpy as np
 
+from app.ingest import csv
 from app.preview.columns import Column, described, read_columns
 from app.preview.shapes import Choices, Job, Preview
-from app.tables import Table
+from app.settings import Settings
+from app.tables import Table, TableError, TableOptions
+from app.tables.body import WORD, kind_of
 from app.tables.cells import Floats
 from app.tables.facts import stated_step
 from app.tables.names import canonical
@@ -244,7 +248,31 @@ class _Reading:
         return "curve" if len(self.inputs) == 1 and not self.labels else "columns"
 
 
-def preview(table: Table) -> Preview:
+def _is_name(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) and kind_of(cell) == WORD
+
+
+def _opened(body: bytes, options: TableOptions, limits: Settings) -> Table:
+    """With no name to look for, the reader may stop a line short of the header.
+
+    It passes over the ",level" that pandas writes, and can take units such as "-,,$" for names.
+    """
+    table = csv.open_table(body, options, limits)
+    layout = table.layout
+    is_stated = options.header is not None or options.data_line or options.header_line
+    above = (layout.header_line or layout.first_line) - 1
+    is_at_top = table.has_header or above == 1
+    if is_stated or layout.misfit or not (above and is_at_top) or any(map(_is_name, table.names)):
+        return table
+    with contextlib.suppress(TableError):
+        headed = csv.open_table(body, options.model_copy(update={"header_line": above}), limits)
+        if 1 < headed.width == table.width and all(map(_is_name, headed.names[1:])):
+            return headed
+    return table
+
+
+def preview(body: bytes, options: TableOptions, limits: Settings) -> Preview:
+    table = _opened(body, options, limits)
     columns = read_columns(table)
     reading = _Reading(table, columns)
     markers = dict.fromkeys(f"{column.marker:.10g}" for column in columns if column.marker)

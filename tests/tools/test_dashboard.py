@@ -63,11 +63,11 @@ def test_behind_a_prefix_the_empty_page_says_how_to_begin_and_outlasts_a_restart
         body = part(page, "command").text_content().split("'")[1]
         ok(service.http.post(address, content=body))
         page.get_by_role("link", name="demo").click()
-        says(page, "from 1 sample.")
+        says(page, " 1 sample.")
         service.stop()
         expect(part(page, "status")).to_have_text("Reconnecting")
         ok(service.start().http.post(address, content=body))
-        says(page, "from 2 samples.")
+        says(page, " 2 samples.")
         service.stop()
 
 

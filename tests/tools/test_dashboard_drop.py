@@ -41,7 +41,7 @@ def test_the_insurance_table_shows_smoker_first_after_one_click(page, service, s
     is_planned(page, "1,338 rows")
     look(page, "insurance-drop")
     press(page, "Fit")
-    says(page, "smoker, age and bmi matter")
+    says(page, "smoker, age, bmi and children matter, in that order")
     says(page, "75% of the variation in charges")
     rows = part(page, "effects").locator("tbody tr")
     assert (cells(rows.first)[0], cells(rows.nth(2))[0]) == ("smoker", "yes 20%")

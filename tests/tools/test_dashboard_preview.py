@@ -42,6 +42,7 @@ def suggested(http, text):
         ({"at": HOURS, "heat": A, "damp": B - A, "battery": C}, {"target": "heat"}),
         ({"at": HOURS, "heat": A, "damp": B, "riders": A + C}, {"target": "riders"}),
         ({"a": A, "sales": B, "year": 2000 + STEPS % 20}, {"target": "sales"}),
+        ({"": HOURS, "co2": A}, {"job": "cycles", "target": "co2", "rows": 240}),
         ({"target": A, "b": B, "c": C}, {"job": "columns", "target": "target"}),
         ({"when": HOURS, "level": A}, {"job": "cycles", "time_unit": "d", "columns": ["when"]}),
         (DAYS | {"level": A}, {"job": "cycles", "columns": [*DAYS], "target": "level"}),
@@ -103,6 +104,12 @@ def test_a_table_with_no_header_can_be_posted_as_planned(http, path):
     predicted = ok(http.post(f"{path}/predict?estimate=ls", json={"h": found["inputs"]}))["y"]
     assert list(found["inputs"]) == ["column 1", "column 2"]
     assert predicted == pytest.approx(found["y"], abs=1e-6)
+
+
+def test_a_row_of_symbols_under_the_names_is_not_taken_for_them(http):
+    names, _, rows = as_csv(age=A, smoker=["no", "yes"] * 120, cost=B).partition("\n")
+    found = suggested(http, f"{names}\n-,,$\n{rows}")
+    assert (found["target"], found["columns"], found["rows"]) == ("cost", ["age", "smoker"], 240)
 
 
 def test_a_plants_plan_keeps_the_place_of_a_gap(http):
