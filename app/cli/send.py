@@ -215,7 +215,8 @@ def send(
             out.print(f"Would send {new_rows:,} rows to {session_id}.")
             return
 
-        client = stack.enter_context(connect(url, token, patient=True, **upload.REQUEST_SIZES))
+        sending = {"encode_samples": upload.encode_samples, **upload.REQUEST_SIZES}
+        client = stack.enter_context(connect(url, token, True, **sending))
         if session is None:
             features = None if dictionary else samples.features
             if dictionary and wanted.has_inputs:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 from rich.progress import MofNCompleteColumn, Progress
 
@@ -20,10 +21,19 @@ from app.tables import Wanted
 from app.tables.ahead import ahead
 from app.tables.labels import folded
 from olspice.client import Client
+from olspice.client.messages import as_json, plain
 
 _PIECE_BYTES, _PIECE_ROWS = 2**22, 50_000
 REQUEST_SIZES = {"request_bytes": 2 * _PIECE_BYTES, "request_rows": _PIECE_ROWS}
 """With these, a piece goes in one request, unless the service takes less."""
+
+
+def encode_samples(content: Any) -> bytes:
+    """orjson writes numbers many times faster, but the clients alone do not depend on it."""
+    try:
+        return orjson.dumps(content, default=plain)
+    except orjson.JSONEncodeError:  # Half of a surrogate pair, for the service to judge
+        return as_json(content)
 
 
 class _Digest:

@@ -7,8 +7,10 @@ import numpy as np
 import pandas
 import pytest
 
+from app.cli.upload import encode_samples
 from app.tables import labels
 from estimator.labels import folded
+from olspice.client.messages import as_json
 
 RNG = np.random.default_rng(0)
 FRAME = pandas.DataFrame(
@@ -81,3 +83,10 @@ def test_a_comma_in_a_label_stays_where_numbers_have_a_point(send, client, sid):
 def test_tables_fold_labels_as_the_estimator_does():
     texts = [" North", "STRASSE", "Straße", "É", "3.000", "-3.0", "007.0", "1.50", "3."]
     assert list(map(labels.folded, texts)) == list(map(folded, texts))
+
+
+@pytest.mark.parametrize("label", ["É\x1b", "\ud800"])
+def test_the_commands_json_says_what_the_clients_does(label):
+    numbers = np.array([[0.1, 1e-300], [-1 / 3, 1e99]])[:, 1]
+    content = {"h": {"a": numbers, "site": [label, None]}, "y": numbers * (1 + 2j)}
+    assert json.loads(encode_samples(content)) == json.loads(as_json(content))

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -26,6 +26,7 @@ class Policy:
     retries: int
     request_bytes: int
     request_rows: int
+    encode_samples: Callable[[Any], bytes]
 
 
 def given(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,10 +42,14 @@ def plain(value: Any) -> Any:
     return array.tolist()
 
 
+def as_json(content: object) -> bytes:
+    return json.dumps(content, default=plain).encode()
+
+
 def json_request(
     method: str, url: str, content: object, params: Mapping[str, Any] | None = None
 ) -> Request:
-    body = json.dumps(content, default=plain).encode()
+    body = as_json(content)
     return Request(method, url, dict(params or {}), {"Content-Type": "application/json"}, body)
 
 

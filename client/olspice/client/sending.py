@@ -1,7 +1,6 @@
 """The operations that take a user's data, as arrays or as frames: `send` and `predict`."""
 
 import contextlib
-import json
 import uuid
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -25,7 +24,6 @@ from olspice.client.messages import (
     given,
     json_request,
     keyed_request,
-    plain,
 )
 from olspice.client.operations import create, estimate_params, path, session
 from olspice.client.requests import Operation, Request
@@ -39,7 +37,12 @@ Data: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]] | 
 
 
 def _samples_request(
-    url: str, part: samples.Samples, name: str, sources: list[str] | str | None, key: str
+    policy: Policy,
+    url: str,
+    part: samples.Samples,
+    name: str,
+    sources: list[str] | str | None,
+    key: str,
 ) -> Request:
     """Numbers from one source go as .npy. Only JSON can hold labels, names or several sources."""
     if isinstance(sources, list) and len(set(sources)) == 1:
@@ -47,7 +50,7 @@ def _samples_request(
     each, params = (sources, {}) if isinstance(sources, list) else (None, {"source": sources})
     params["on_missing"] = "skip" if part.skips else None
     if each or not isinstance(part.inputs, np.ndarray):
-        body = json.dumps(part.as_json(name, each), default=plain).encode()
+        body = policy.encode_samples(part.as_json(name, each))
         return keyed_request(url, "application/json", body, key, given(params))
     params["weighted"] = None if part.weights is None else "true"
     return keyed_request(url, "application/x-npy", part.as_npy(), key, given(params))
@@ -131,7 +134,9 @@ def send(
     while start < count:
         stop = min(start + step, count)
         own = sources[start:stop] if isinstance(sources, list) else sources
-        request = _samples_request(url, found.part(start, stop), name, own, f"{key} {start}")
+        request = _samples_request(
+            policy, url, found.part(start, stop), name, own, f"{key} {start}"
+        )
         try:
             receipt = yield from fetch(policy, request, Receipt)
         except OlspiceError as error:

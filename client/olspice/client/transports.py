@@ -12,7 +12,7 @@ import httpx
 
 from olspice.client import operations, sending
 from olspice.client.errors import InvalidRequestError, from_problem, from_response
-from olspice.client.messages import Policy
+from olspice.client.messages import Policy, as_json
 from olspice.client.requests import Operation, Reply, Request, unreachable
 from olspice.client.results import Estimate, parse
 
@@ -31,9 +31,13 @@ class _Base:
         retries: int = 8,
         request_bytes: int = 2**21,
         request_rows: int = 10_000,
+        encode_samples: Callable[[Any], bytes] = as_json,
         **httpx_options: Any,
     ) -> None:
-        """`url` and `token` (or the admin key) default to OLSPICE_URL and OLSPICE_TOKEN."""
+        """`url` and `token` (or the admin key) default to OLSPICE_URL and OLSPICE_TOKEN.
+
+        `encode_samples` writes the JSON of samples with labels or names, which holds arrays.
+        """
         url = url or os.environ.get("OLSPICE_URL") or DEFAULT_URL
         token = (token or os.environ.get("OLSPICE_TOKEN") or "").strip()
         if not token.isprintable():
@@ -45,7 +49,7 @@ class _Base:
         if base_url.scheme not in ("http", "https"):
             raise InvalidRequestError("the service's URL must start with http:// or https://")
         headers = {b"Authorization": f"Bearer {token}".encode()} if token else {}
-        self._policy = Policy(retries, request_bytes, request_rows)
+        self._policy = Policy(retries, request_bytes, request_rows, encode_samples)
         self._connect(base_url=base_url, headers=headers, timeout=timeout, **httpx_options)
 
     def _connect(self, **options: Any) -> None:
