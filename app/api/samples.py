@@ -50,6 +50,8 @@ async def post_samples(call: Call) -> Response:
 
 
 async def _add(call: Call, body: SampleBody, live: LiveSession) -> Response:
+    if body.is_table and live.spec.sparse:
+        await live.sync()  # How it is read depends on columns that another replica may have added.
     try:
         if body.is_small:
             write, report = _entry(call, body, live.spec)

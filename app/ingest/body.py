@@ -16,6 +16,7 @@ class SampleBody:
     def __init__(self, data: bytes, kind: Format, options: SampleOptions, limits: Settings) -> None:
         self.data, self._kind, self._options, self._limits = data, kind, options, limits
         self.is_small = len(data) <= _SMALL_BYTES[kind]
+        self.is_table = kind == "csv"
         self._first: tuple[Spec, Batch] | None = None
 
     def implied_session(self) -> tuple[Spec, bytes]:

@@ -73,6 +73,7 @@ def padded_width(p: int) -> int:
 
 def _block(p: int, sweeping: bool) -> int:
     # Every held row slows a sweep, while a longer block makes better use of BLAS.
+    # At p = 500, blocks of 24 or 48 rows are no faster.
     return (32 if p < 1024 else 64) if sweeping else min(max(p, 16), 256)
 
 

@@ -20,6 +20,11 @@ The rest is for speed. A *tile* is 16 neighbouring coordinates, and a *lane* is 
 tile's part of ζ stays exact in registers, so a decision waits only for the one before it, and one
 comparison passes over all the zeros that stay zero. The other tiles' ζ is updated four steps at
 a time, which saves memory traffic, and the held rows' errors once for each tile.
+
+The largest cost is reading the moving columns of Γ: over a third of a sample at p = 500, at the
+cache's bandwidth, and two thirds at p = 4,096, at the memory's. So prefetching, packing those
+columns together, wider tiles, or 1, 2 or 8 steps at a time gain 2% at most. Single precision would
+halve the traffic, but change the results.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from olspice import OnlineSpice, dumps, loads
-from tests.calls import NDJSON, NPY, npy, ok, refused
+from tests.calls import CSV, NDJSON, NPY, npy, ok, refused
 from tests.growth import SETTINGS, growing
 from tests.processes import Service, together
 
@@ -255,3 +255,12 @@ def test_a_dictionarys_x_is_matched_by_name(http, path):
         ok(http.post(f"{path}2/samples", json={"x": x, "y": y}))
     for x, y in (({"t": 2}, [6]), ({"t": [1, 2]}, [3, 6]), ([1, 2], [3, 6])):
         assert_allclose(ok(http.post(f"{path}2/predict?estimate=ls", json={"x": x}))["y"], y)
+
+
+def test_a_column_that_another_replica_added_is_not_left_out_of_a_table(http, twin, path):
+    ok(http.put(path, json={"sparse": True}), 201)
+    ok(twin.http.post(f"{path}/samples", content="a,y\n1,2\n", headers=CSV))
+    ok(http.post(f"{path}/samples", content="b,y\n1,2\n", headers=CSV))
+    answer = twin.http.post(f"{path}/samples", content="a,b,y\n1,,2\n", headers=CSV)
+    assert answer.status_code == 422
+    assert "column 'b'" in answer.json()["detail"]
