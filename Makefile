@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -m "not packaging" -n 3 --dist loadfile
+DASHBOARD := $(wildcard tests/tools/test_dashboard*.py)
 OPERATIONS := tests/chaos tests/operations
 
-.PHONY: run kernels test test-operations lint test-packaging bench accuracy reproduce chaos clean
+.PHONY: run kernels test test-dashboard test-operations lint test-packaging bench accuracy reproduce chaos clean
 
 run: $(VENV)/.installed ## Serve on port 8000, with the data in ./olspice-data
 	@exec $(BIN)/olspice serve $(ARGS)
@@ -13,7 +14,10 @@ kernels: $(VENV)/.installed-test ## Once, or each test process would compile the
 	$(BIN)/python -m estimator.warm_up
 
 test: kernels
-	$(PYTEST) $(addprefix --ignore ,$(OPERATIONS)) $(ARGS)
+	$(PYTEST) $(addprefix --ignore ,$(DASHBOARD) $(OPERATIONS)) $(ARGS)
+
+test-dashboard: kernels ## In Chromium, at desktop and phone size
+	$(PYTEST) $(DASHBOARD) $(ARGS)
 
 test-operations: kernels ## Crashes, failovers, clusters, full stores and upgrades
 	$(PYTEST) $(OPERATIONS) $(ARGS)
