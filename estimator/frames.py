@@ -170,15 +170,6 @@ def require_columns(columns: Mapping[str, Any], names: Sequence[str]) -> None:
         raise InvalidInputError(f"the column {lacking[0]!r} is missing")
 
 
-def pick(columns: Mapping[str, Array], names: Sequence[str]) -> Array | None:
-    """These columns side by side, as checked numbers. None if there is none of them."""
-    columns = respelt(columns, names)
-    if not any(name in columns for name in names):
-        return None
-    require_columns(columns, names)
-    return np.column_stack([as_number_column(columns[name], name) for name in names])
-
-
 def _as_naive(moment: Any) -> Any:
     moment = getattr(moment, "start_time", moment)  # A pandas Period
     if isinstance(moment, datetime) and not is_absent(moment) and moment.tzinfo:

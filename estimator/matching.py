@@ -136,5 +136,5 @@ def matched(h: Any, columns: ColumnNames, dtype: DTypeLike) -> Array | NamedRows
         return checked_rows(_named_rows(h, columns), columns, dtype)
     if (table := _table_for(h, columns)) is not None:
         frames.require_columns(table, columns.features)
-        h = frames.pick(table, columns.features)
+        h = np.column_stack([frames.as_number_column(table[n], n) for n in columns.features])
     return as_rows(h, len(columns), dtype)
